@@ -1,0 +1,91 @@
+"""Fixtures for the tests of the core and of every plugin."""
+
+import bz2
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+import cprframe
+from cprframe._cli import main
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings, which are not part of the project."""
+    default = Path(__file__).resolve().parent.parent / "shared" / "data"
+    folder = Path(os.environ.get("CPRFRAME_DATA", default))
+    if not folder.is_dir():
+        reason = "needs the real recordings in ../shared/data, or where CPRFRAME_DATA points"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def zoll_json(data, tmp_path_factory):
+    """The ZOLL sample, uncompressed."""
+    path = tmp_path_factory.mktemp("zoll") / "ZOLL_test_case.json"
+    path.write_bytes(bz2.decompress((data / "zoll" / "ZOLL_test_case.json.bz2").read_bytes()))
+    return path
+
+
+@pytest.fixture(scope="session")
+def zoll(zoll_json):
+    return cprframe.read(zoll_json)
+
+
+@pytest.fixture(scope="session")
+def zoll_analysed(zoll):
+    return cprframe.analyze(zoll)
+
+
+@pytest.fixture(scope="session")
+def zoll_timeline(data):
+    """The model-labelled arrests and rhythms of the ZOLL sample, by track."""
+    table = pd.read_csv(data / "zoll" / "timeline.csv", keep_default_na=False)
+    return {
+        name: cprframe.Track(name, rows.start_s, rows.end_s, rows.label, origin="human")
+        for name, rows in table.groupby("track")
+    }
+
+
+@pytest.fixture(scope="session")
+def case_1(data):
+    return cprframe.read(data / "cprdat" / "Case_1")
+
+
+@pytest.fixture(scope="session")
+def case_4(data):
+    return cprframe.read(data / "cprdat" / "Case_4")
+
+
+@pytest.fixture(scope="session")
+def lifepak(data):
+    return cprframe.read(data / "stryker" / "LP15.tar.gz")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and gives its status, out and err."""
+
+    def run(*args):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(arg) for arg in args])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
+
+    return run

@@ -1,0 +1,3 @@
+from cprframe._cli import main
+
+main()

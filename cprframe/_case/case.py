@@ -1,0 +1,178 @@
+"""One resuscitation: its signals, tracks and results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cprframe._case.columns import Column, as_column, checked_name, same_columns
+from cprframe._case.intervals import Intervals
+from cprframe._case.records import Metric, Provenance, Recording
+from cprframe._case.signal import checked_signal
+from cprframe._case.track import Track
+from cprframe._case.tracks import Tracks
+
+
+class _Signals(Mapping[str, xr.DataArray]):
+    """Checked once, and handed out as views, so that no step can change another's input."""
+
+    def __init__(self, signals: Mapping[str, xr.DataArray]) -> None:
+        self._signals = {name: checked_signal(name, signals[name]) for name in sorted(signals)}
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self._signals[name].copy(deep=False)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._signals
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    def __repr__(self) -> str:
+        return f"<signals: {', '.join(self) or 'none'}>"
+
+
+class Case:
+    """A recording and what is known about it. It is never changed: methods return a new case.
+
+    Time is float64 seconds since the device was switched on, or since the file's own zero.
+
+    Attributes:
+        signals: `DataArray`s by name, each at its own rate, with a ``time`` coordinate and the
+            attributes ``units`` and ``rate_hz``.
+        tracks: ``tracks[name]`` is the most trusted version of a track, and
+            ``tracks.origins(name)`` holds them all.
+        recording: The device, the wall-clock start and the reader's warnings.
+        provenance: The inputs, and each step's version, parameters and outcome.
+    """
+
+    def __init__(
+        self,
+        signals: Mapping[str, xr.DataArray] | None = None,
+        tracks: Iterable[Track] = (),
+        recording: Recording | None = None,
+        *,
+        metrics: Mapping[str, Metric] | None = None,
+        tables: Mapping[str, pd.DataFrame] | None = None,
+        provenance: Provenance | None = None,
+    ) -> None:
+        self.signals: Mapping[str, xr.DataArray] = (
+            signals if isinstance(signals, _Signals) else _Signals(signals or {})
+        )
+        self.recording = recording or Recording()
+        self.provenance = provenance or Provenance()
+        self.tracks = Tracks(
+            tracks.all() if isinstance(tracks, Tracks) else tracks,
+            [step.id for step in self.provenance.steps],
+            self.provenance.prefer,
+        )
+        self._metrics = {checked_name(key, "a metric"): m for key, m in (metrics or {}).items()}
+        self._tables: dict[str, dict[str, Column]] = {
+            checked_name(name, "a table"): {
+                checked_name(key, "a column"): _table_column(table[key]) for key in table.columns
+            }
+            for name, table in sorted((tables or {}).items())
+        }
+
+    @property
+    def metrics(self) -> Mapping[str, Metric]:
+        """Single results by name, each with a ``value`` and a ``unit``."""
+        return dict(self._metrics)
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Results with several rows, such as ``minutes``, by name."""
+        return {name: pd.DataFrame(columns) for name, columns in self._tables.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything that the reader, the pipeline and its steps warned of."""
+        found = [*self.recording.warnings, *self.provenance.warnings]
+        for step in self.provenance.steps:
+            if step.status in ("failed", "missing"):
+                verb = "failed" if step.status == "failed" else "is missing"
+                found.append(f"Step {step.id} {verb}: {step.reason}")
+            found += step.warnings
+        return list(dict.fromkeys(found))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """From the first sample or mark to the last; (0, 0) for an empty case."""
+        edges = [float(t) for k in self.tracks.all() if len(k) for t in (k.start[0], k.end.max())]
+        for signal in self.signals.values():
+            if signal.size:
+                time = signal["time"].values
+                edges += [float(time[0]), float(time[-1]) + 1 / signal.attrs["rate_hz"]]
+        return min(edges, default=0.0), max(edges, default=0.0)
+
+    def replace(self, **changes: Any) -> Case:
+        """A copy with some of the constructor's arguments changed."""
+        names = ("signals", "tracks", "recording", "metrics", "tables", "provenance")
+        return Case(**{key: getattr(self, key) for key in names if key not in changes}, **changes)
+
+    def with_tracks(self, *tracks: Track) -> Case:
+        """A copy with more tracks. Each replaces the one of its name and origin."""
+        merged = {(track.name, track.origin): track for track in [*self.tracks.all(), *tracks]}
+        return self.replace(tracks=merged.values())
+
+    def crop(self, start_s: float, end_s: float) -> Case:
+        """The part from `start_s` up to `end_s`, on the same clock, without metrics and tables."""
+        return self.replace(
+            signals={
+                name: signal[slice(*np.searchsorted(signal["time"].values, [start_s, end_s]))]
+                for name, signal in self.signals.items()
+            },
+            tracks=[track.within(Intervals(start_s, end_s)) for track in self.tracks.all()],
+            metrics={},
+            tables={},
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the case as one HDF5 file. A failure leaves an earlier file as it was."""
+        from cprframe._case.store import save
+
+        save(self, path)
+
+    def to_datatree(self) -> xr.DataTree:
+        """The case as the tree that `xarray.open_datatree` finds in its file."""
+        from cprframe._case.layout import to_datatree
+
+        return to_datatree(self)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Case)
+            and (self.recording, self.provenance, self._metrics)
+            == (other.recording, other.provenance, other._metrics)
+            and self.tracks.all() == other.tracks.all()
+            and list(self._tables) == list(other._tables)
+            and all(same_columns(table, other._tables[key]) for key, table in self._tables.items())
+            and list(self.signals) == list(other.signals)
+            and all(signal.identical(other.signals[key]) for key, signal in self.signals.items())
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        start, end = self.span
+        title = f"{self.recording.device or 'unknown device'}, {start:.0f} to {end:.0f} s"
+        return (
+            f"<Case: {'SIMULATED, ' if self.recording.simulated else ''}{title}\n"
+            f"  signals: {', '.join(self.signals) or 'none'}\n"
+            f"  tracks: {', '.join(self.tracks) or 'none'}\n"
+            f"  metrics: {', '.join(self._metrics) or 'none'}>"
+        )
+
+
+def _table_column(series: pd.Series[Any]) -> Column:
+    # pandas holds text as objects, and an empty column of objects would lose its type.
+    is_empty_text = series.empty and not pd.api.types.is_numeric_dtype(series)
+    return as_column(np.array([], dtype=str) if is_empty_text else series.to_numpy())

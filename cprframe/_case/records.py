@@ -1,0 +1,126 @@
+"""Metrics, and what a case remembers of where it came from."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    model_validator,
+)
+
+from cprframe._case.columns import clean_text
+
+Kind = Literal["detector", "classifier", "metric"]
+Text = Annotated[str, BeforeValidator(clean_text)]
+
+
+class Record(BaseModel):
+    """Plain, unchangeable data, whose attribute docstrings go into the JSON Schemas."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
+    )
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Metric(Record):
+    """A value with its unit, or no value and the reason."""
+
+    value: Annotated[bool | int | float | str | None, BeforeValidator(_plain)] = None
+    unit: str = ""
+    reason: Text | None = None
+    """Why there is no value."""
+    estimated: bool = False
+    """Whether the value rests on arrest times that no human marked."""
+    target: tuple[float | None, float | None] | None = None
+    """The lowest and the highest value that meet the target; null for an open end."""
+    description: str = ""
+    step: str = ""
+    """The id of the step that gave it."""
+
+    @model_validator(mode="after")
+    def _unknown_has_a_reason(self) -> Self:
+        if self.value is None and not self.reason:
+            raise ValueError("a metric with no value needs a reason")
+        return self
+
+
+def _iso_time(text: str) -> str:
+    from datetime import datetime
+
+    return datetime.fromisoformat(text).isoformat()
+
+
+class Recording(Record):
+    """What a recording says about itself. It never holds a patient's name or identifier."""
+
+    device: Text = ""
+    """Maker and model."""
+    start_time: Annotated[str, AfterValidator(_iso_time)] | None = None
+    """The wall-clock time of 0 s in ISO 8601, with a zone only if the recording states one."""
+    simulated: bool = False
+    warnings: tuple[Text, ...] = ()
+    """What the reader left out or had to assume."""
+
+
+class Input(Record):
+    """One recording or annotations file that went into the case."""
+
+    name: Text
+    """The file's name, without its folder."""
+    sha256: str
+    """Of the unpacked content; for several files, of their sorted hashes."""
+    reader: str
+    plugin: str = ""
+    version: str = ""
+    settings: dict[str, JsonValue] = Field(default_factory=dict)
+    """How it was brought in: a mapping, or the offset and drift of a merge."""
+
+
+class StepRecord(Record):
+    """How one step of the pipeline went."""
+
+    id: str
+    """The origin of the step's tracks: its name, unless the pipeline gave it another."""
+    name: str
+    kind: Kind | None = None
+    plugin: str = ""
+    version: str = ""
+    params: dict[str, JsonValue] = Field(default_factory=dict)
+    status: Literal["ok", "skipped", "failed", "missing"]
+    reason: Text = ""
+    """Why the step was skipped, failed, is missing or found nothing."""
+    used: dict[str, str] = Field(default_factory=dict)
+    """The origin of each track that the step was given."""
+    warnings: tuple[Text, ...] = ()
+
+
+class Provenance(Record):
+    """The inputs of a case, and the steps that have run on it."""
+
+    inputs: tuple[Input, ...] = ()
+    pipeline: Text | None = None
+    cprframe_version: str | None = None
+    """The version that ran the pipeline."""
+    prefer: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """For a track's name, the origins that come next after ``human``."""
+    steps: tuple[StepRecord, ...] = ()
+    warnings: tuple[Text, ...] = ()
+
+
+class CaseMetadata(Record):
+    """The JSON in the attribute ``json`` of a case file's group ``/metadata``."""
+
+    recording: Recording
+    provenance: Provenance
+    metrics: dict[str, Metric]

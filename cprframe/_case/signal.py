@@ -1,0 +1,82 @@
+"""A signal: a `DataArray` on an even time grid, with NaN where nothing was recorded."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from cprframe._case.columns import checked_name, clean_text
+
+_UNITS = {
+    "impedance": "ohm",
+    "co2": "mmHg",
+    "acceleration": "m/s2",
+    "depth": "mm",
+    "force": "N",
+    "carotid_x": "m/s2",
+    "carotid_y": "m/s2",
+    "carotid_z": "m/s2",
+    "ppg": "1",
+    "abp": "mmHg",
+}
+
+
+def standard_unit(name: str) -> str | None:
+    """The unit that a signal of this name always has, or None if the name is free."""
+    return "mV" if name.startswith("ecg_") else _UNITS.get(name)
+
+
+def make_signal(
+    values: ArrayLike, rate_hz: float, unit: str, *, start_s: float = 0.0, description: str = ""
+) -> xr.DataArray:
+    """A signal whose first sample lies at `start_s`. Mark what was not recorded with NaN.
+
+    float32 is kept, which suits a device's 16-bit counts; anything else becomes float64.
+    """
+    if not (math.isfinite(rate_hz) and rate_hz > 0 and math.isfinite(start_s)):
+        raise ValueError(f"a signal cannot start at {start_s} s with a rate of {rate_hz} Hz")
+    samples = np.asarray(values)
+    time = np.arange(samples.size, dtype=np.float64)
+    time /= rate_hz
+    time += start_s
+    return on_grid(samples, time, rate_hz, unit, description)
+
+
+def on_grid(
+    values: ArrayLike, time: NDArray[np.float64], rate_hz: float, unit: str, description: str
+) -> xr.DataArray:
+    """A read-only signal on a time axis that is known to be even."""
+    samples = np.asarray(values)
+    if samples.dtype != np.float32:
+        samples = samples.astype(np.float64, copy=False)
+    if (infinite := np.isinf(samples)).any():
+        samples = np.where(infinite, np.nan, samples)
+    samples = samples.view()
+    samples.flags.writeable = False
+    attrs = {"units": clean_text(unit), "rate_hz": float(rate_hz)}
+    if description:
+        attrs["description"] = clean_text(description)
+    return xr.DataArray(samples, {"time": ("time", time, {"units": "s"})}, "time", attrs=attrs)
+
+
+def checked_signal(name: str, signal: xr.DataArray) -> xr.DataArray:
+    """`signal` as a case holds it, or a ValueError that says what is wrong with it."""
+    checked_name(name, "a signal")
+    if (
+        not isinstance(signal, xr.DataArray)
+        or signal.dims != ("time",)
+        or not {"units", "rate_hz"} <= signal.attrs.keys()
+    ):
+        raise ValueError(f"signal '{name}' lacks its time, unit or rate: use make_signal")
+    unit, rate = signal.attrs["units"], signal.attrs["rate_hz"]
+    if standard_unit(name) not in (None, unit):
+        raise ValueError(f"signal '{name}' must be in {standard_unit(name)}, not in {unit}")
+    time = np.asarray(signal["time"].values, dtype=np.float64)
+    if time.size > 1:
+        steps = np.diff(time)
+        if not 0.99 < steps.min() * rate <= steps.max() * rate < 1.01:
+            raise ValueError(f"signal '{name}' is not evenly sampled at {rate:g} Hz")
+    checked = on_grid(signal.values, time, rate, unit, signal.attrs.get("description", ""))
+    checked.name = name
+    return checked

@@ -1,0 +1,118 @@
+"""The tracks of a case, and the one rule that picks among their origins."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from cprframe._case.columns import Column
+from cprframe._case.intervals import Intervals
+from cprframe._case.track import Track
+
+
+class Tracks(Mapping[str, Track]):
+    """Tracks by name. ``tracks[name]`` is what a consumer should use.
+
+    At each moment that is the first origin whose coverage includes the moment, in this order:
+    ``human``, the origins that the pipeline prefers, the steps from last to first, any other
+    origin, ``device``. Where more than one contributes, the result's origin reads like
+    ``human+compressions`` and its column ``picked_from`` gives each row's.
+    """
+
+    def __init__(
+        self, tracks: Iterable[Track], steps: Sequence[str], prefer: Mapping[str, Sequence[str]]
+    ) -> None:
+        self._by_name: dict[str, dict[str, Track]] = {}
+        self._picked: dict[str, Track] = {}
+
+        def rank(track: Track) -> tuple[str, int, bool, str]:
+            order = ["human", *prefer.get(track.name, ()), *reversed(steps), track.origin]
+            return track.name, order.index(track.origin), track.origin == "device", track.origin
+
+        for track in sorted(tracks, key=rank):
+            origins = self._by_name.setdefault(track.name, {})
+            if track.origin in origins:
+                raise ValueError(f"there are two '{track.name}' tracks from '{track.origin}'")
+            if any(other.kind != track.kind for other in origins.values()):
+                raise ValueError(f"track '{track.name}' cannot hold both points and intervals")
+            origins[track.origin] = track
+
+    def origins(self, name: str) -> dict[str, Track]:
+        """Every version of a track by its origin, most trusted first; empty if there is none."""
+        return dict(self._by_name.get(name, {}))
+
+    def all(self) -> list[Track]:
+        """Every version of every track."""
+        return [track for origins in self._by_name.values() for track in origins.values()]
+
+    def __getitem__(self, name: str) -> Track:
+        if name not in self._picked:
+            self._picked[name] = overlay(list(self._by_name[name].values()))
+        return self._picked[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._by_name
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __len__(self) -> int:
+        return len(self._by_name)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(repr, self.all())) or "<no tracks>"
+
+
+def overlay(ranked: list[Track]) -> Track:
+    """One track from several, each speaking only for time that those before it do not cover."""
+    covered = Intervals()
+    parts: list[Track] = []
+    for track in ranked:
+        if free := track.coverage - covered:
+            part = track.within(~covered) if covered else track
+            # A lower origin with nothing to say and no stated coverage adds no knowledge.
+            if not parts or len(part) or np.isfinite(track.coverage.total):
+                parts.append(part)
+                covered |= free
+    if len(parts) < 2:
+        return parts[0] if parts else ranked[0]
+    parts = [part.replace(columns={**part.columns, "picked_from": part.origin}) for part in parts]
+    return _heal_seams(concatenate(parts, "+".join(part.origin for part in parts)))
+
+
+def concatenate(parts: Sequence[Track], origin: str) -> Track:
+    """The rows and the coverage of several tracks as one. A missing attribute is unknown."""
+    coverage = Intervals()
+    for part in parts:
+        coverage |= part.coverage
+    keys = dict.fromkeys(key for part in parts for key in part.columns)
+    return Track(
+        parts[0].name,
+        np.concatenate([part.start for part in parts]),
+        np.concatenate([part.end for part in parts]) if parts[0].kind == "interval" else None,
+        np.concatenate([part.label for part in parts]),
+        origin=origin,
+        columns={key: _joined_column(parts, key) for key in keys},
+        coverage=coverage,
+    )
+
+
+def _joined_column(parts: Sequence[Track], key: str) -> Column:
+    is_text = any(key in part.columns and part.columns[key].dtype.kind == "U" for part in parts)
+    unknown = "" if is_text else np.nan
+    pieces = [part.columns.get(key, np.full(len(part), unknown)) for part in parts]
+    return np.concatenate([piece.astype(str) if is_text else piece for piece in pieces])
+
+
+def _heal_seams(track: Track) -> Track:
+    """Join the two halves of an interval that runs from one origin's time into another's."""
+    if track.kind == "point" or len(track) < 2:
+        return track
+    source = track.columns["picked_from"]
+    continues = (
+        (track.start[1:] == track.end[:-1])
+        & (track.label[1:] == track.label[:-1])
+        & (source[1:] != source[:-1])
+    )
+    return track.select(np.append(True, ~continues)).replace(
+        end=track.end[np.append(~continues, True)]
+    )

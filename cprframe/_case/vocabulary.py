@@ -1,0 +1,9 @@
+"""The tracks whose names, kinds and labels mean the same in every plugin."""
+
+POINT_TRACKS = ("compression", "shock", "beat", "breath", "drug", "event", "vitals")
+LABELS = {
+    "rhythm": ("AS", "VF", "VT", "PEA", "PR", "organised"),
+    "pulse": ("pulse", "no_pulse"),
+    "carotid_state": ("pulse", "no_pulse", "compression", "artifact"),
+}
+INTERVAL_TRACKS = ("arrest", "compression_period", "pause", "ventilation", *LABELS)

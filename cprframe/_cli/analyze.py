@@ -1,0 +1,42 @@
+"""``cprframe analyze``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cprframe._cli import options
+from cprframe._cli.summary import show_heading, show_results, show_warnings
+from cprframe._cli.terminal import say
+
+if TYPE_CHECKING:
+    from cprframe._case.case import Case
+
+
+def analyze(
+    source: options.Input,
+    output: options.OutputFolder,
+    pipeline: options.Pipeline = "default",
+    annotations: options.Annotations = None,
+    reader: options.ReaderName = None,
+    mapping: options.Mapping = None,
+    report: options.Report = True,
+) -> None:
+    """Analyse one recording, and write its case file, metrics and report."""
+    import cprframe
+    from cprframe._pipeline.config import load_pipeline
+
+    plan = load_pipeline(pipeline)
+    case = cprframe.read(source, reader=reader, mapping=mapping, annotations=annotations)
+    deliver(cprframe.analyze(case, plan), output, report=report)
+
+
+def deliver(case: Case, folder: Path, *, report: bool) -> None:
+    """Write an analysed case's files, and sum it up."""
+    from cprframe._outputs import write_outputs
+
+    names = write_outputs(case, folder)
+    show_heading(case)
+    show_results(case)
+    show_warnings(case)
+    say(f"\nWritten to {folder}: {', '.join(names)}")

@@ -1,0 +1,39 @@
+"""``cprframe info``."""
+
+from cprframe._cli import options
+from cprframe._cli.summary import show_heading, show_results, show_warnings
+from cprframe._cli.terminal import say, show_table
+
+
+def info(
+    source: options.Input, reader: options.ReaderName = None, mapping: options.Mapping = None
+) -> None:
+    """Show what a recording or a case file holds."""
+    import numpy as np
+
+    import cprframe
+    from cprframe.dsp import recorded
+
+    case = cprframe.read(source, reader=reader, mapping=mapping)
+    show_heading(case)
+    if case.provenance.inputs:
+        say(f"Reader: {case.provenance.inputs[0].reader}")
+    if case.recording.start_time:
+        say(f"0 s on the device's clock: {case.recording.start_time}")
+    signals = []
+    for name, signal in case.signals.items():
+        time = recorded(signal)
+        row = [name, signal.attrs["units"], f"{signal.attrs['rate_hz']:g}"]
+        row.append(f"{np.count_nonzero(~np.isnan(signal.values)):,}")
+        if time:
+            row += [f"{time.start[0]:.1f}", f"{time.end[-1]:.1f}", str(len(time) - 1)]
+        signals.append(row)
+    header = ["Signal", "Unit", "Hz", "Samples", "From (s)", "To (s)", "Gaps"]
+    show_table(header, signals, right=range(2, 7))
+    tracks = ([t.name, t.origin, t.kind, f"{len(t):,}"] for t in case.tracks.all())
+    show_table(["Track", "Origin", "Kind", "Marks"], tracks, right=[3])
+    if case.provenance.steps:
+        show_results(case)
+    elif case.warnings:
+        say()
+    show_warnings(case)

@@ -1,0 +1,39 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Input = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT",
+        help="A recording (file, folder or archive) or a case.h5.",
+        show_default=False,
+        readable=False,
+    ),
+]
+OutputFolder = Annotated[
+    Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+]
+Pipeline = Annotated[
+    str,
+    typer.Option("--pipeline", metavar="NAME|FILE", help="A name, or a TOML or YAML file."),
+]
+Annotations = Annotated[
+    Path | None,
+    typer.Option(
+        "--annotations", metavar="FILE", help="Human marks, as CSV: track,start_s,end_s,label."
+    ),
+]
+ReaderName = Annotated[
+    str | None,
+    typer.Option("--reader", metavar="NAME", help="Use this reader, whatever the content says."),
+]
+Mapping = Annotated[
+    Path | None,
+    typer.Option("--mapping", metavar="FILE", help="Describes the columns, units and rates."),
+]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same result.")]

@@ -1,0 +1,76 @@
+"""A case in the terminal."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cprframe._cli.terminal import say, show_table
+
+if TYPE_CHECKING:
+    from cprframe._case.case import Case
+    from cprframe._case.records import Metric
+
+
+def show_heading(case: Case) -> None:
+    """What was read, and how long it is."""
+    start, end = case.span
+    source = f"{case.provenance.inputs[0].name}: " if case.provenance.inputs else ""
+    device = case.recording.device or "unknown device"
+    say(f"{source}{device}, {start:.0f} to {end:.0f} s ({(end - start) / 60:.1f} min)")
+    if case.recording.simulated:
+        say("SIMULATED: no patient was recorded, and no figure here shows accuracy.")
+
+
+def show_results(case: Case) -> None:
+    """The metrics, where the arrest times came from, and what did not run."""
+    known = {name: metric for name, metric in case.metrics.items() if metric.value is not None}
+    show_table(
+        ["Metric", "Value", "", "Target"],
+        ([name, *_value(metric), _target(metric)] for name, metric in known.items()),
+        right=[1],
+    )
+    say()
+    if "arrest" in case.tracks:
+        arrest = case.tracks["arrest"]
+        spans = ", ".join(f"{start:.0f}-{end:.0f} s" for start, end in arrest.intervals())
+        how = {"human": "marked by a human"}.get(arrest.origin)
+        partly = "PARTLY " if arrest.origin.startswith("human+") else ""
+        how = how or f"{partly}ESTIMATED; --annotations takes your own marks"
+        say(f"Arrest: {spans or 'none'} ({how})")
+    unknown: dict[str, list[str]] = {}
+    for name, metric in case.metrics.items():
+        if metric.value is None:
+            unknown.setdefault(metric.reason or "", []).append(name)
+    for reason, names in unknown.items():
+        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        say(f"Unknown: {', '.join(names[:3])}{more} ({reason})")
+    for step in case.provenance.steps:
+        if step.status == "skipped":
+            say(f"Skipped: {step.id} ({step.reason})")
+
+
+def show_warnings(case: Case) -> None:
+    """Each warning on a line."""
+    for warning in case.warnings:
+        say(f"Warning: {warning}")
+
+
+def _value(metric: Metric) -> tuple[str, str]:
+    value = metric.value
+    if isinstance(value, bool):
+        return "yes" if value else "no", ""
+    if isinstance(value, float):
+        return (f"{100 * value:.1f}", "%") if metric.unit == "1" else (f"{value:.1f}", metric.unit)
+    return str(value), "" if metric.unit == "1" else metric.unit
+
+
+def _target(metric: Metric) -> str:
+    scale = 100 if metric.unit == "1" else 1
+    match metric.target:
+        case (None, float(high)):
+            return f"at most {high * scale:g}"
+        case (float(low), None):
+            return f"at least {low * scale:g}"
+        case (float(low), float(high)):
+            return f"{low * scale:g} to {high * scale:g}"
+    return ""

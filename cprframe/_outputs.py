@@ -1,0 +1,48 @@
+"""The files that an analysis leaves in its folder."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from cprframe._annotations.write import annotations_csv
+from cprframe._case.case import Case
+from cprframe._case.records import Input, Metric, Record, Recording, StepRecord
+from cprframe._writing import csv_text, write_file
+
+
+class MetricsFile(Record):
+    """The content of metrics.json."""
+
+    format_version: Literal[1] = 1
+    metrics: dict[str, Metric]
+    steps: tuple[StepRecord, ...]
+    warnings: list[str]
+    recording: Recording
+    inputs: tuple[Input, ...]
+    pipeline: str | None
+    cprframe_version: str | None
+
+    @classmethod
+    def of(cls, case: Case) -> "MetricsFile":
+        return cls(
+            metrics=dict(case.metrics),
+            steps=case.provenance.steps,
+            warnings=case.warnings,
+            recording=case.recording,
+            inputs=case.provenance.inputs,
+            pipeline=case.provenance.pipeline,
+            cprframe_version=case.provenance.cprframe_version,
+        )
+
+
+def write_outputs(case: Case, folder: str | os.PathLike[str]) -> list[str]:
+    """Write the case file, the annotations, each table and the metrics. Returns their names."""
+    texts = {"annotations.csv": annotations_csv(case.tracks.all(), case.span)}
+    for name, columns in case._tables.items():
+        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+        texts[f"{name}.csv"] = csv_text(list(columns), rows)
+    texts["metrics.json"] = MetricsFile.of(case).model_dump_json(indent=2) + "\n"
+    case.save(Path(folder, "case.h5"))
+    for name, text in texts.items():
+        write_file(Path(folder, name), text)
+    return ["case.h5", *texts]

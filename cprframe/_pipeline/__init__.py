@@ -1,0 +1,1 @@
+"""Pipeline files, and running them on a case."""

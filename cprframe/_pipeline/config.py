@@ -1,0 +1,200 @@
+"""Pipeline files, checked against the installed steps before any work starts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from cprframe._case.columns import NAME_PATTERN
+from cprframe._case.records import Record
+from cprframe._config import ConfigFile
+from cprframe._errors import InputError, suggest
+from cprframe._plugins.registry import KINDS, RESERVED_ORIGINS, Entry, installed
+from cprframe._plugins.step import Step
+
+DEFAULT = "default"
+
+
+class StepSpec(Record):
+    """One step, with its parameters."""
+
+    step: str
+    """Its name, as `cprframe plugins` lists it."""
+    id: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
+    """The origin of its tracks, if not its name; needed to run a step twice."""
+    params: dict[str, Any] = Field(default_factory=dict)
+
+
+def _spelt_out(item: Any) -> Any:
+    return {"step": item} if isinstance(item, str) else item
+
+
+class PipelineFile(Record):
+    """The steps that `cprframe analyze` runs, in order."""
+
+    name: str | None = None
+    """Stored with the results; the file's name by default."""
+    extends: Literal["default"] | None = None
+    """Start from the default pipeline. A step that it has gets the parameters given here; any
+    other runs after the steps of its own kind."""
+    steps: list[
+        Annotated[StepSpec, BeforeValidator(_spelt_out, json_schema_input_type=StepSpec | str)]
+    ] = Field(default_factory=list)
+    prefer: dict[str, list[str]] = Field(default_factory=dict)
+    """For a track's name, the origins to use first where no human has marked it."""
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A step that is ready to run, or only a name if its plugin is not installed."""
+
+    id: str
+    name: str
+    step: Step | None = None
+    entry: Entry[Step] | None = None
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A checked pipeline."""
+
+    name: str
+    steps: Sequence[Planned]
+    prefer: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+PipelineLike = str | os.PathLike[str] | Sequence[Step | str] | Pipeline | None
+
+
+def load_pipeline(source: PipelineLike) -> Pipeline:
+    """A pipeline from its name, its file, or a list of steps and names."""
+    if isinstance(source, Pipeline):
+        return source
+    if source is None or source == DEFAULT:
+        return _default()
+    if not isinstance(source, str | os.PathLike):
+        return _from_list(source)
+    if not Path(source).suffix and not Path(source).exists():
+        raise InputError(
+            f"pipeline '{source}'",
+            f"is neither a file nor a name. {suggest(str(source), [DEFAULT])}",
+        )
+    return _from_file(ConfigFile(source))
+
+
+def _default() -> Pipeline:
+    known = installed().steps
+    names = ConfigFile(Path(__file__).with_name("default.toml")).data["steps"]
+    return Pipeline(
+        DEFAULT,
+        [Planned(n, n, known[n].cls(), known[n]) if n in known else Planned(n, n) for n in names],
+    )
+
+
+def _unknown(name: str) -> str:
+    registry = installed()
+    if any(planned.name == name for planned in _default().steps):
+        hint = "Its plugin is missing: 'cprframe plugins' lists those that are installed."
+    else:
+        hint = suggest(name, registry.steps)
+    return " ".join([f"no step named '{name}' is installed.", hint, *registry.failures()])
+
+
+def _from_list(items: Sequence[Step | str]) -> Pipeline:
+    registry = installed()
+    steps: list[Planned] = []
+    for item in items:
+        if item == DEFAULT:
+            steps += _default().steps
+            continue
+        if isinstance(item, str) and item not in registry.steps:
+            raise InputError("pipeline", _unknown(item))
+        step = registry.steps[item].cls() if isinstance(item, str) else item
+        if not isinstance(step, Step):
+            raise TypeError(f"a pipeline lists names and step objects, not {step!r}")
+        entry = registry.entry_of(step)
+        _place(Planned(step.name, step.name, step, entry), steps, by_kind=DEFAULT in items)
+    if len({planned.id for planned in steps}) < len(steps):
+        raise InputError("pipeline", "lists a step twice; a pipeline file can give each an id")
+    return Pipeline("custom", steps)
+
+
+def _from_file(file: ConfigFile) -> Pipeline:
+    config = file.validate(PipelineFile)
+    if not config.steps and not config.extends:
+        raise file.error([], 'has no steps. List some, or set extends = "default".')
+    known = installed().steps
+    steps = list(_default().steps) if config.extends else []
+    listed = set(RESERVED_ORIGINS)
+    for position, spec in enumerate(config.steps):
+        if spec.step not in known:
+            raise file.error(["steps", position, "step"], _unknown(spec.step))
+        if (step_id := spec.id or spec.step) in listed:
+            raise file.error(["steps", position], f"the id '{step_id}' is taken: set another")
+        listed.add(step_id)
+        entry = known[spec.step]
+        step = file.validate(entry.cls, spec.params, ["steps", position, "params"])
+        _place(Planned(step_id, spec.step, step, entry), steps, by_kind=bool(config.extends))
+    _check_order(file, steps)
+    _check_preferences(file, config, steps)
+    prefer = {track: tuple(origins) for track, origins in config.prefer.items()}
+    return Pipeline(config.name or file.path.stem, steps, prefer)
+
+
+def _place(new: Planned, steps: list[Planned], *, by_kind: bool) -> None:
+    """Append a step, or with `by_kind` fit it into a pipeline that is being extended."""
+    ids = [planned.id for planned in steps]
+    if not by_kind:
+        steps.append(new)
+    elif new.id in ids:
+        steps[ids.index(new.id)] = new
+    else:
+        rank = [KINDS.index(p.entry.kind) if p.entry else None for p in [*steps, new]]
+        after = [i for i, r in enumerate(rank[:-1]) if r is not None and r <= (rank[-1] or 0)]
+        after += [i for i, planned in enumerate(steps) if _feeds(planned, new)]
+        steps.insert(max(after, default=-1) + 1, new)
+
+
+def _feeds(source: Planned, consumer: Planned) -> bool:
+    """Whether `source` provides something that `consumer` cannot do without."""
+    return bool(_provided(source) & set(consumer.step.needs if consumer.step else ()))
+
+
+def _provided(planned: Planned) -> set[str]:
+    return {output.path for output in planned.step.provides} if planned.step else set()
+
+
+def _check_order(file: ConfigFile, steps: list[Planned]) -> None:
+    """A step that runs before the only source of its input would be skipped every time."""
+    available: set[str] = set()
+    for position, planned in enumerate(steps):
+        needs = set(planned.step.needs if planned.step else ()) - available - _provided(planned)
+        for later in steps[position + 1 :]:
+            if wanted := needs & _provided(later):
+                raise file.error(
+                    ["steps"],
+                    f"'{planned.id}' needs {min(wanted)}, which '{later.id}' provides: "
+                    f"list '{later.id}' first",
+                )
+        available |= _provided(planned)
+
+
+def _check_preferences(file: ConfigFile, config: PipelineFile, steps: list[Planned]) -> None:
+    makers: dict[str, list[str]] = {}
+    for planned in steps:
+        for path in _provided(planned):
+            if path.startswith("tracks/"):
+                makers.setdefault(path.removeprefix("tracks/"), ["device"]).append(planned.id)
+    for track, origins in config.prefer.items():
+        if track not in makers:
+            cause = f"no step here makes the track '{track}'. {suggest(track, makers)}"
+            raise file.error(["prefer", track], cause)
+        for position, origin in enumerate(origins):
+            if origin not in (*makers[track], "human"):
+                cause = f"'{origin}' does not make this track. {suggest(origin, makers[track])}"
+                raise file.error(["prefer", track, position], cause)

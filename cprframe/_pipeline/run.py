@@ -1,0 +1,130 @@
+"""Running a pipeline on a case."""
+
+from __future__ import annotations
+
+import os
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from cprframe._case.case import Case
+from cprframe._case.records import Metric, Provenance, StepRecord
+from cprframe._errors import describe
+from cprframe._pipeline.config import PipelineLike, Planned, load_pipeline
+from cprframe._plugins.registry import installed
+from cprframe._plugins.step import Result, Step
+from cprframe._reading.read import read
+from cprframe._version import __version__
+
+
+def analyze(case_or_path: Case | str | os.PathLike[str], pipeline: PipelineLike = None) -> Case:
+    """Run a pipeline, and return a new case with its tracks, metrics and tables.
+
+    The results of an earlier analysis are dropped first; device and human tracks stay. A step
+    that lacks its input, or raises, costs only its own results: see ``case.provenance.steps``.
+
+    Args:
+        case_or_path: A case, or anything that `read` takes.
+        pipeline: ``"default"``, a TOML or YAML file, or a list of step objects and step names.
+            ``["default", step]`` extends the default pipeline.
+
+    Raises:
+        InputError: The pipeline or the recording cannot be used.
+    """
+    plan = load_pipeline(pipeline)
+    case = case_or_path if isinstance(case_or_path, Case) else read(case_or_path)
+    earlier = {step.id for step in case.provenance.steps}
+    case = case.replace(
+        tracks=[track for track in case.tracks.all() if track.origin not in earlier],
+        metrics={},
+        tables={},
+        provenance=Provenance(
+            inputs=case.provenance.inputs,
+            pipeline=plan.name,
+            cprframe_version=__version__,
+            prefer=plan.prefer,
+            warnings=tuple(installed().failures()),
+        ),
+    )
+    for planned in plan.steps:
+        case = _run(planned, case)
+    return case
+
+
+def _run(planned: Planned, case: Case) -> Case:
+    record: dict[str, Any] = {"id": planned.id, "name": planned.name}
+    step, entry = planned.step, planned.entry
+    if step is None or entry is None:
+        reason = "its plugin is not installed, or failed to load"
+        return _recorded(case, StepRecord(**record, status="missing", reason=reason))
+    record |= {"kind": entry.kind, "plugin": entry.plugin, "version": entry.version}
+    record["params"] = step.model_dump(mode="json") | {
+        key: value.name for key, value in step if isinstance(value, Path)
+    }  # a folder's name can identify a user or a patient
+    if absent := [need for need in step.needs if not _present(need, case)]:
+        reason = "needs " + " and ".join(need.replace("|", " or ") for need in absent)
+        return _merged(case, step, Result(), StepRecord(**record, status="skipped", reason=reason))
+    inputs = [path for need in (*step.needs, *step.uses) for path in _present(need, case)]
+    names = [path.removeprefix("tracks/") for path in inputs if path.startswith("tracks/")]
+    record["used"] = {name: case.tracks[name].origin for name in names}
+    try:
+        result = step.run(case)
+        _check_outputs(step, result)
+        done = StepRecord(**record, status="ok", reason=result.reason, warnings=(*result.warnings,))
+        return _merged(case, step, result, done)
+    except Exception as error:
+        failed = StepRecord(**record, status="failed", reason=describe(error))
+        return _merged(case, step, Result(), failed)
+
+
+def _present(need: str, case: Case) -> list[str]:
+    """The paths in the case that meet a need."""
+    paths = [f"signals/{name}" for name in case.signals]
+    paths += [f"tracks/{name}" for name in case.tracks]
+    paths += [f"tables/{name}" for name in case._tables]
+    paths += [f"metrics/{name}" for name, m in case.metrics.items() if m.value is not None]
+    return [path for path in paths if any(fnmatchcase(path, p) for p in need.split("|"))]
+
+
+def _check_outputs(step: Step, result: object) -> None:
+    if not isinstance(result, Result):
+        raise TypeError(f"run() must return a cprframe.Result, not {type(result).__name__}")
+    paths = [f"tracks/{track.name}" for track in result.tracks]
+    paths += [f"metrics/{name}" for name in result.metrics]
+    paths += [f"tables/{name}" for name in result.tables]
+    if undeclared := set(paths) - {output.path for output in step.provides}:
+        raise ValueError(f"it returned {min(undeclared)}, which is not in its 'provides'")
+    if not all(isinstance(metric, Metric) for metric in result.metrics.values()):
+        raise TypeError("each metric must be a cprframe.Metric, such as Metric(value=1.5)")
+    if "annotations" in map(str.lower, result.tables):
+        raise ValueError("a table cannot be named 'annotations'")
+
+
+def _merged(case: Case, step: Step, result: Result, record: StepRecord) -> Case:
+    """The case with a step's results. A metric that it declares and does not give is unknown."""
+    metrics = dict(case.metrics)
+    for output in step.provides:
+        room, _, name = output.path.partition("/")
+        if room != "metrics" or (name in metrics and name not in result.metrics):
+            continue
+        why = record.reason if record.status == "ok" else f"{record.status}: {record.reason}"
+        metric = result.metrics.get(name) or Metric(reason=why or "the step gave no value")
+        metrics[name] = metric.model_copy(
+            update={
+                "unit": output.unit or metric.unit,
+                "description": output.description or metric.description,
+                "step": record.id,
+            }
+        )
+    tracks = [track.replace(origin=record.id) for track in result.tracks]
+    case = _recorded(case, record)
+    return case.replace(
+        tracks=[*case.tracks.all(), *tracks],
+        metrics=metrics,
+        tables={**case.tables, **result.tables},
+    )
+
+
+def _recorded(case: Case, record: StepRecord) -> Case:
+    steps = (*case.provenance.steps, record)
+    return case.replace(provenance=case.provenance.model_copy(update={"steps": steps}))

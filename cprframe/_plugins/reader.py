@@ -1,0 +1,42 @@
+"""What a reader is."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+if TYPE_CHECKING:
+    from cprframe._case.case import Case
+    from cprframe._reading.sources import File
+
+
+class Reader(ABC):
+    """Turns the files of one recording into a case. The docstring's first line describes it.
+
+    The core unpacks archives, hashes the input, and turns any exception into a message that
+    names the file. Raise `InputError` to word the cause yourself.
+    """
+
+    name: ClassVar[str]
+    """What ``--reader`` calls it."""
+    generic: ClassVar[bool] = False
+    """True for an open format that vendors also use: asked only if no other reader claims."""
+    takes_mapping: ClassVar[bool] = False
+    """Whether it uses ``self.mapping``; if not, a mapping file is refused."""
+
+    def __init__(self, mapping: Path | None = None) -> None:
+        self.mapping = mapping
+
+    @abstractmethod
+    def recognises(self, file: File) -> bool:
+        """Whether `file` is part of a recording of this kind, judged cheaply by its content."""
+
+    def members(self, file: File) -> Sequence[File]:
+        """All files of the recording that `file` is part of, the main one first."""
+        return [file]
+
+    @abstractmethod
+    def read(self, files: Sequence[File]) -> Case:
+        """The case in `files`, as `members` listed them."""

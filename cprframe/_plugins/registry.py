@@ -1,0 +1,159 @@
+"""Finding the installed plugins, each on its own so that a broken one costs only itself."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any, Generic, TypeVar
+
+import pluggy
+
+from cprframe._case.columns import checked_name
+from cprframe._case.records import Kind
+from cprframe._errors import describe
+from cprframe._plugins import hooks
+from cprframe._plugins.reader import Reader
+from cprframe._plugins.step import Output, Step
+from cprframe._reading.case_file import CaseFileReader
+from cprframe._version import __version__
+
+KINDS = ("reader", "detector", "classifier", "metric")
+RESERVED_ORIGINS = ("human", "device")
+
+T = TypeVar("T")
+Registered = TypeVar("Registered", bound=type[Reader] | type[Step])
+
+
+@dataclass
+class Plugin:
+    """An installed plugin: what it registers by kind, or why it failed."""
+
+    name: str
+    distribution: str
+    version: str
+    classes: dict[str, list[Any]] = field(default_factory=dict)
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Entry(Generic[T]):
+    """A reader's or a step's class, and where it came from."""
+
+    cls: type[T]
+    kind: Kind | None
+    plugin: str
+    version: str
+
+
+class Registry:
+    """The readers and steps on offer."""
+
+    def __init__(self, entry_points: Iterable[metadata.EntryPoint] = ()) -> None:
+        self.plugins: list[Plugin] = []
+        self.readers: dict[str, Entry[Reader]] = {
+            CaseFileReader.name: Entry(CaseFileReader, None, "cprframe", __version__)
+        }
+        self.steps: dict[str, Entry[Step]] = {}
+        for point in sorted(entry_points, key=lambda point: point.name):
+            about = point.dist.metadata if point.dist else None
+            distribution, version = (about["Name"], about["Version"]) if about else ("", "")
+            self.load(Plugin(point.name, distribution, version), point.load)
+
+    def load(self, plugin: Plugin, module: Callable[[], object]) -> None:
+        """Take all that a plugin registers, or nothing and the reason."""
+        self.plugins.append(plugin)
+        before = dict(self.readers), dict(self.steps)
+        try:
+            manager = pluggy.PluginManager("cprframe")
+            manager.add_hookspecs(hooks)
+            manager.register(module())
+            manager.check_pending()
+            for kind in KINDS:
+                for cls in (c for r in getattr(manager.hook, f"cprframe_{kind}s")() for c in r):
+                    self.add(cls, kind, plugin)
+                    plugin.classes.setdefault(kind, []).append(cls)
+        except (Exception, SystemExit) as error:
+            self.readers, self.steps = before
+            plugin.classes, plugin.error = {}, describe(error)
+
+    def add(self, cls: Any, kind: Any, plugin: Plugin) -> None:
+        """Offer one class, unless it is malformed or another plugin has its name."""
+        check_declaration(cls, Reader if kind == "reader" else Step)
+        table: dict[str, Entry[Any]] = self.readers if kind == "reader" else self.steps
+        if cls.name in table and not table[cls.name].plugin == plugin.name == _SCRIPT.name:
+            raise ValueError(f"the name '{cls.name}' is taken by plugin {table[cls.name].plugin}")
+        table[cls.name] = Entry(
+            cls, None if kind == "reader" else kind, plugin.name, plugin.version
+        )
+
+    def entry_of(self, step: Step) -> Entry[Step]:
+        """Where a step object came from, registered or not."""
+        cls = type(step)
+        check_declaration(cls, Step)
+        entry = self.steps.get(cls.name)
+        return entry if entry and entry.cls is cls else Entry(cls, _kind_of(cls), _SCRIPT.name, "")
+
+    def failures(self) -> list[str]:
+        """One sentence for each plugin that failed to load."""
+        return [f"Plugin {p.name} failed to load: {p.error}" for p in self.plugins if p.error]
+
+
+_SCRIPT = Plugin("(script)", "", "")
+
+
+def check_declaration(cls: Any, base: type) -> None:
+    """Raise TypeError or ValueError unless `cls` is a whole reader or step."""
+    if not (isinstance(cls, type) and issubclass(cls, base)):
+        raise TypeError(f"{cls!r} is not a subclass of cprframe.{base.__name__}")
+    if inspect.isabstract(cls):
+        missing = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
+        raise TypeError(f"{cls.__name__} does not define {missing}")
+    if checked_name(getattr(cls, "name", ""), cls.__name__) in RESERVED_ORIGINS:
+        raise ValueError(f"{cls.__name__} cannot be named 'human' or 'device'")
+    if not issubclass(cls, Step):
+        return
+    if not all(isinstance(part, tuple | list) for part in (cls.needs, cls.uses, cls.provides)):
+        raise TypeError(f"needs, uses and provides of {cls.name} must be tuples: add a comma")
+    for path in (path for need in (*cls.needs, *cls.uses) for path in need.split("|")):
+        if not re.fullmatch(r"(signals|tracks|metrics|tables)/[\w.*-]+", path):
+            raise ValueError(f"{cls.name} asks for '{path}': write it like 'signals/co2'")
+    for output in cls.provides:
+        room, _, name = output.path.partition("/") if isinstance(output, Output) else ("", "", "")
+        if room not in ("tracks", "metrics", "tables"):
+            raise ValueError(f"{cls.name} provides {output!r}: write it like Output('tracks/x')")
+        checked_name(name, f"an output of {cls.name}")
+
+
+def _kind_of(cls: type[Step]) -> Kind:
+    return "detector" if any(o.path.startswith("tracks/") for o in cls.provides) else "metric"
+
+
+@functools.cache
+def installed() -> Registry:
+    """The registry of this environment."""
+    return Registry(metadata.entry_points(group="cprframe"))
+
+
+def register(cls: Registered) -> Registered:
+    """Offer a reader or step class by name in this process, without packaging it.
+
+    Works as a class decorator. Registering a name again replaces the earlier class, so a
+    notebook cell can be run twice. A step that provides a track counts as a detector, and any
+    other as a metric.
+    """
+    candidate: Any = cls
+    if isinstance(candidate, type) and issubclass(candidate, Reader):
+        installed().add(candidate, "reader", _SCRIPT)
+    else:
+        check_declaration(candidate, Step)
+        installed().add(candidate, _kind_of(candidate), _SCRIPT)
+    return cls
+
+
+def summary(cls: type) -> str:
+    """The first line of a class's docstring."""
+    return (cls.__doc__ or "").strip().partition("\n")[0]

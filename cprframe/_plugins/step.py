@@ -1,0 +1,72 @@
+"""What a step is, and what it returns."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cprframe._case.case import Case
+    from cprframe._case.records import Metric
+    from cprframe._case.track import Track
+
+
+@dataclass(frozen=True)
+class Output:
+    """Something that a step provides: ``tracks/<name>``, ``metrics/<name>`` or ``tables/<name>``.
+
+    A metric takes its unit and description from here, whether or not it gets a value.
+    """
+
+    path: str
+    description: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a step found. The pipeline sets the origin of its tracks."""
+
+    tracks: Sequence[Track] = ()
+    metrics: Mapping[str, Metric] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    reason: str = ""
+    """Why nothing was found, which is a normal result."""
+    warnings: Sequence[str] = ()
+    """What a user must know before trusting the result."""
+
+
+class Step(BaseModel):
+    """A detector, classifier or metric. Its pydantic fields are its parameters.
+
+    The docstring's first line describes the step, and each field's docstring the parameter.
+    Inputs and outputs are paths in the case: ``signals/co2``, ``tracks/arrest``,
+    ``metrics/rosc``, ``tables/minutes``.
+    """
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+    name: ClassVar[str]
+    """What a pipeline calls it."""
+    needs: ClassVar[tuple[str, ...]] = ()
+    """Inputs without which it is skipped. ``a|b`` is either, and ``*`` any run of letters."""
+    uses: ClassVar[tuple[str, ...]] = ()
+    """Inputs that it reads if they are there."""
+    provides: ClassVar[tuple[Output, ...]] = ()
+    """All that it may return."""
+
+    @abstractmethod
+    def run(self, case: Case) -> Result:
+        """Work on `case`, without changing it."""

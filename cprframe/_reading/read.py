@@ -1,0 +1,121 @@
+"""Reading one recording."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from pydantic import JsonValue
+
+from cprframe._case.case import Case
+from cprframe._case.records import Input, Provenance
+from cprframe._errors import InputError, describe
+from cprframe._plugins.reader import Reader
+from cprframe._plugins.registry import installed
+from cprframe._reading import limits
+from cprframe._reading.case_file import CaseFileReader
+from cprframe._reading.find import Found, Survey, make_readers, survey
+from cprframe._reading.sources import single_file
+from cprframe._reading.text import decode_text
+
+PathLike = str | os.PathLike[str]
+
+
+def read(
+    path: PathLike,
+    *,
+    reader: str | None = None,
+    mapping: PathLike | None = None,
+    annotations: PathLike | None = None,
+) -> Case:
+    """Read a recording or a saved case from a file, a folder or an archive.
+
+    Args:
+        path: Any file of the recording, or the folder or archive that holds it.
+        reader: A reader's name. By default the content decides.
+        mapping: A mapping file that describes a table's columns or a file's variables.
+        annotations: An annotations file whose marks are added as human tracks.
+
+    Raises:
+        InputError: The input cannot be used; the message names the file and the cause.
+    """
+    readers = make_readers(reader, mapping)
+    seen = survey(path, readers)
+    case = read_found(_the_recording(path, seen, readers[0] if reader else None))
+    if notes := [
+        *seen.warnings,
+        *(f"Left out {Path(e.source).name}: {e.cause}" for e in seen.errors),
+    ]:
+        warnings = (*case.recording.warnings, *notes)
+        case = case.replace(recording=case.recording.model_copy(update={"warnings": warnings}))
+    if annotations is not None:
+        from cprframe._annotations.apply import annotate
+
+        case = annotate(case, annotations)
+    return case
+
+
+def read_found(found: Found) -> Case:
+    """Run a reader on its files, and record where the case came from."""
+    reader, main = found.reader, found.files[0]
+    if reader.mapping is not None and not reader.takes_mapping:
+        raise InputError(main, f"is read by '{reader.name}', which takes no mapping")
+    try:
+        if sum(len(file.read()) for file in found.files) > limits.MAX_BYTES:
+            raise ValueError(f"its files are over the limit of {limits.MAX_BYTES:,} bytes")
+        case = reader.read(found.files)
+        if isinstance(reader, CaseFileReader):
+            return case
+        limits.check_extent(case.span[1] - case.span[0])
+        entry = installed().readers.get(reader.name)
+        settings: dict[str, JsonValue] = {}
+        if reader.mapping is not None:
+            mapping = single_file(reader.mapping)
+            settings["mapping"] = decode_text(mapping.read(), mapping)
+        source = Input(
+            name=main.name,
+            sha256=found.sha256(),
+            reader=reader.name,
+            plugin=entry.plugin if entry else "",
+            version=entry.version if entry else "",
+            settings=settings,
+        )
+        return case.replace(provenance=Provenance(inputs=(source,)))
+    except InputError:
+        raise
+    except Exception as error:  # a reader's slip on a strange file is still that file's message
+        cause = " ".join(str(error).split()) if type(error) is ValueError else describe(error)
+        raise InputError(main, f"cannot be read as {reader.name}: {cause}") from error
+    finally:
+        for file in found.files:
+            file._forget()
+
+
+def _the_recording(path: PathLike, seen: Survey, forced: Reader | None) -> Found:
+    # A table beside a device's export is a note about it, not a second recording.
+    recordings = [f for f in seen.recordings if not f.reader.generic] or seen.recordings
+    if len(recordings) == 1:
+        return recordings[0]
+    if recordings:
+        names = ", ".join(found.files[0].path for found in recordings[:3])
+        more = ", ..." if len(recordings) > 3 else ""
+        raise InputError(
+            path,
+            f"holds {len(recordings)} recordings ({names}{more}). "
+            "Name one of them, or analyse them all with 'cprframe batch'.",
+        )
+    if seen.errors:
+        raise seen.errors[0]
+    if not any(file.head for file in seen.unclaimed):
+        raise InputError(path, "is empty")
+    if forced and len(seen.unclaimed) == 1:
+        return Found(forced, seen.unclaimed)
+    if forced:
+        raise InputError(path, f"holds no file that the reader '{forced.name}' recognises")
+    registry = installed()
+    notes = "".join(f" {note}" for note in [*registry.failures(), *seen.warnings])
+    raise InputError(
+        path,
+        "is not a recording that an installed reader recognises. "
+        f"Installed readers: {', '.join(sorted(registry.readers))}.{notes}",
+    )

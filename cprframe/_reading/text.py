@@ -1,0 +1,34 @@
+"""Text as people's programs save it."""
+
+import codecs
+
+from cprframe._errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode_text(content: bytes, source: object, *, partial: bool = False) -> str:
+    """Decode UTF-8, UTF-16 with or without a byte-order mark, or else Windows-1252.
+
+    `source` names the file in errors. With `partial`, `content` may stop in mid-character,
+    as a file's head does.
+    """
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None:
+        even, odd = content[:4096:2], content[1:4096:2]
+        if odd.count(0) > len(odd) / 2 > even.count(0):
+            encoding = "utf-16-le"
+        elif even.count(0) > len(even) / 2 > odd.count(0):
+            encoding = "utf-16-be"
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            return codecs.getincrementaldecoder(candidate)().decode(content, final=not partial)
+        except UnicodeError:
+            continue
+    raise InputError(source, "is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")

@@ -1,0 +1,32 @@
+"""The JSON Schemas of cprframe's files. ``python -m cprframe._schemas DIR`` writes them."""
+
+import json
+import sys
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from cprframe._case.records import CaseMetadata
+from cprframe._outputs import MetricsFile
+from cprframe._pipeline.config import PipelineFile
+from cprframe._writing import write_file
+
+_MODELS: dict[str, type[BaseModel]] = {
+    "case-metadata": CaseMetadata,
+    "metrics": MetricsFile,
+    "pipeline": PipelineFile,
+}
+
+
+def schemas() -> dict[str, str]:
+    """The text of each schema, by file name."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {
+        f"{name}.schema.json": json.dumps(dialect | model.model_json_schema(), indent=2) + "\n"
+        for name, model in _MODELS.items()
+    }
+
+
+if __name__ == "__main__":
+    for file_name, text in schemas().items():
+        write_file(Path(sys.argv[1], file_name), text)

@@ -1,0 +1,61 @@
+"""Filters for one stretch, or for equal windows along the last axis."""
+
+import functools
+from fractions import Fraction
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float64]
+
+
+def bandpass(
+    values: Samples, rate_hz: float, low_hz: float | None, high_hz: float | None, order: int = 4
+) -> Samples:
+    """A Butterworth filter run forwards and backwards, so that nothing moves in time.
+
+    None leaves that side open, as does an upper edge that the rate cannot hold.
+    """
+    if high_hz is not None and high_hz >= 0.49 * rate_hz:
+        high_hz = None
+    if low_hz is not None and low_hz >= 0.49 * rate_hz:
+        return np.zeros_like(values)
+    slowest_hz = low_hz or high_hz
+    if slowest_hz is None or values.shape[-1] == 0:
+        return values.copy()
+    padding = min(values.shape[-1] - 1, round(2 * rate_hz / slowest_hz))
+    sections = _butterworth(order, low_hz, high_hz, rate_hz)
+    return np.asarray(scipy.signal.sosfiltfilt(sections, values, padtype="even", padlen=padding))
+
+
+@functools.lru_cache(maxsize=128)
+def _butterworth(order: int, low: float | None, high: float | None, rate: float) -> Samples:
+    kind = "bandpass" if low and high else "highpass" if low else "lowpass"
+    edges = [low, high] if low and high else low or high
+    return np.asarray(scipy.signal.butter(order, edges, kind, fs=rate, output="sos"))
+
+
+def moving_mean(values: Samples, rate_hz: float, window_s: float) -> Samples:
+    """The mean over a window centred on each sample, mirrored at the ends."""
+    size = 2 * int(window_s * rate_hz / 2) + 1
+    return np.asarray(scipy.ndimage.uniform_filter1d(values, size, mode="reflect"))
+
+
+def resample(values: Samples, rate_hz: float, to_hz: float) -> Samples:
+    """The same stretch at exactly `to_hz`, without aliasing; its first sample keeps its time."""
+    if rate_hz == to_hz or values.shape[-1] < 2:
+        return values.copy()
+    ratio = Fraction(to_hz / rate_hz).limit_denominator(64)
+    if ratio.numerator <= 64 and abs(ratio * rate_hz / to_hz - 1) < 1e-12:
+        up, down = ratio.as_integer_ratio()
+        level = values.mean(axis=-1, keepdims=True)  # an offset would leak through as ripple
+        changed = scipy.signal.resample_poly(values - level, up, down, axis=-1, padtype="edge")
+        return np.asarray(changed + level)
+    smooth = bandpass(values, rate_hz, None, 0.45 * to_hz, order=6) if to_hz < rate_hz else values
+    size = values.shape[-1]
+    spline = scipy.interpolate.make_interp_spline(
+        np.arange(size), smooth, min(3, size - 1), axis=-1
+    )
+    at = np.arange(int(np.ceil(size * to_hz / rate_hz))) * rate_hz / to_hz
+    return np.asarray(spline(np.minimum(at, size - 1)))

@@ -1,0 +1,13 @@
+"""Help for writing readers."""
+
+from cprframe._case.columns import safe_name
+from cprframe._reading.frames import signal_from_frames
+from cprframe._reading.limits import check_extent
+from cprframe._reading.text import decode_text
+
+__all__ = [
+    "check_extent",
+    "decode_text",
+    "safe_name",
+    "signal_from_frames",
+]

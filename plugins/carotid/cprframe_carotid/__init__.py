@@ -1,0 +1,1 @@
+"""Classifies the signal of a carotid accelerometer."""

@@ -1,0 +1,1 @@
+"""Finds chest compressions and their periods."""

@@ -1,0 +1,101 @@
+"""A CPRDAT case: a ZOLL X Series recording and its physicians' marks, as a folder of CSV files."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from cprframe import Case, File, InputError, Reader, Recording, Track
+from cprframe.reading import decode_text, signal_from_frames
+
+_M_S2_PER_COUNT = 0.004 * 9.80665
+_LOWEST_CO2_MMHG = -1.0
+_TIME = "Time / s"
+_PERIOD = ("CC-period-start", "CC-period-stop")
+# Each file's name, and the columns by which it is known.
+_FILES = {
+    "ShockElectrodes.csv": (_TIME, "Pads"),
+    "Accelerometer.csv": (_TIME, "CPR Acceleration"),
+    "Capnography.csv": (_TIME, "CO2 mmHg, Waveform"),
+    "Defibrillations.csv": ("timestamp", "DefaultEnergy", "DeliveredEnergy", "Impedance"),
+    "PhysioStatus.csv": ("Arrest", "ROSC / Termination"),
+    "Ann_CC-periods.csv": _PERIOD,
+    "Alg_CC-periods.csv": _PERIOD,
+}
+_SIGNALS = {
+    "ShockElectrodes.csv": ("ecg_pads", "mV", 250.0),
+    "Accelerometer.csv": ("acceleration", "m/s2", 250.0),
+    "Capnography.csv": ("co2", "mmHg", 125.0),
+}
+
+Columns = list[NDArray[np.float64]]
+
+
+class CprdatReader(Reader):
+    """A case folder of the CPRDAT data set, with the physicians' marks."""
+
+    name = "cprdat"
+
+    def recognises(self, file: File) -> bool:
+        columns = _FILES.get(_listed_name(file), ())
+        head = file.head.replace(b"\0", b"").lower() if columns else b""
+        return any(column.lower().encode() in head for column in columns[1:2])
+
+    def members(self, file: File) -> Sequence[File]:
+        return [member for name in _FILES if (member := file.sibling(name))]
+
+    def read(self, files: Sequence[File]) -> Case:
+        signals, tracks = {}, []
+        for file in files:
+            name = _listed_name(file)
+            if not name:
+                raise InputError(file, f"is none of a CPRDAT case's files: {', '.join(_FILES)}")
+            columns = _columns(file, _FILES[name])
+            try:
+                if name not in _SIGNALS:
+                    tracks.append(_track(name, columns))
+                elif columns[0].size:
+                    signals[_SIGNALS[name][0]] = _signal(*_SIGNALS[name], *columns)
+            except ValueError as error:
+                raise InputError(file, str(error)) from error
+        return Case(signals, tracks, Recording(device="ZOLL X Series (CPRDAT)"))
+
+
+def _listed_name(file: File) -> str:
+    return next((name for name in _FILES if name.casefold() == file.name.casefold()), "")
+
+
+def _columns(file: File, names: Sequence[str]) -> Columns:
+    table = pd.read_csv(io.StringIO(decode_text(file.read(), file)))
+    return [table[name].to_numpy(dtype=np.float64) for name in names]
+
+
+def _signal(
+    name: str, unit: str, rate_hz: float, time: NDArray[np.float64], values: NDArray[np.float64]
+) -> xr.DataArray:
+    if not np.isfinite(time).all():
+        raise ValueError("a row has no time")
+    if name == "acceleration" and not np.isnan(values).all():  # counts, with an unknown zero
+        values = (values - np.nanmedian(values)) * _M_S2_PER_COUNT
+    if name == "co2":  # the sensor starts and stops with impossible values
+        values = np.where(values < _LOWEST_CO2_MMHG, np.nan, np.maximum(values, 0))
+    steps = np.diff(time) * rate_hz
+    if steps.size and abs(np.median(steps) - 1) > 0.01:
+        raise ValueError(f"its times do not step at {rate_hz:g} Hz")
+    jumps = np.flatnonzero(np.abs(steps - 1) > 0.5) + 1
+    frames = np.split(values.astype(np.float32), jumps)
+    return signal_from_frames(time[np.append(0, jumps)], frames, rate_hz, unit)
+
+
+def _track(name: str, columns: Columns) -> Track:
+    if name == "Defibrillations.csv":
+        keys = ("energy_selected_j", "energy_delivered_j", "impedance_ohm")
+        return Track("shock", columns[0], columns=dict(zip(keys, columns[1:], strict=True)))
+    if name == "Alg_CC-periods.csv":
+        # Under a name of its own, so that no metric ever rests on it.
+        return Track("published_compression_period", columns[0], columns[1])
+    track = "arrest" if name == "PhysioStatus.csv" else "compression_period"
+    return Track(track, columns[0], columns[1], origin="human")

@@ -1,0 +1,1 @@
+"""Reads tables, MATLAB files, EDF, BDF and WFDB."""

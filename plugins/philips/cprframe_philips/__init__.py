@@ -1,0 +1,1 @@
+"""Reads Philips HeartStart MRx and Heartstart 4000 exports."""

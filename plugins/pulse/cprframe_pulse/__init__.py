@@ -1,0 +1,1 @@
+"""Finds pulse, ROSC and the arrest timeline."""

@@ -1,0 +1,1 @@
+"""Classifies the heart's rhythm."""

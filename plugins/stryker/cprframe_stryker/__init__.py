@@ -1,0 +1,1 @@
+"""Reads LIFEPAK and LUCAS exports from CODE-STAT."""

@@ -1,0 +1,1 @@
+"""Finds breaths and their EtCO2."""

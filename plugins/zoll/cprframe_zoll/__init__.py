@@ -1,0 +1,9 @@
+"""Reads ZOLL X Series and Code Review exports."""
+
+from cprframe import Reader, hookimpl
+from cprframe_zoll._xseries import XSeriesReader
+
+
+@hookimpl
+def cprframe_readers() -> list[type[Reader]]:
+    return [XSeriesReader]
