@@ -78,7 +78,7 @@ def _count_matches(windows: Samples, order: int, tolerance: float) -> tuple[Samp
     for row, (where, level) in enumerate(zip(by_value, ordered, strict=True)):
         low[row, where] = np.searchsorted(level, level - tolerance, side="left")
         high[row, where] = np.searchsorted(level, level + tolerance, side="right")
-    near: NDArray[np.uint64] = lowest[rows, high] ^ lowest[rows, low]
+    near = np.asarray(lowest[rows, high] ^ lowest[rows, low], dtype=np.uint64)
 
     def longer(match: NDArray[np.uint64]) -> NDArray[np.uint64]:
         later = np.roll(match[:, 1:], -1, axis=2)
