@@ -4,6 +4,7 @@ from ._case.records import Metric as Metric
 from ._case.records import Recording as Recording
 from ._case.signal import make_signal as make_signal
 from ._case.track import Track as Track
+from ._compare import compare as compare
 from ._config import ConfigPath as ConfigPath
 from ._errors import InputError as InputError
 from ._pipeline.run import analyze as analyze

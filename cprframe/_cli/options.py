@@ -37,3 +37,4 @@ Mapping = Annotated[
 ]
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same result.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cprframe._cli import options
 from cprframe._cli.terminal import say, show_table
 
 
@@ -12,7 +13,7 @@ def plugins(
     step: Annotated[
         str | None, typer.Argument(metavar="[STEP]", help="Show this step's parameters.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """List the installed plugins and what they register, or explain one step."""
     from cprframe._plugins.registry import KINDS, installed, summary

@@ -1,1 +1,11 @@
 """Measures the quality of CPR."""
+
+from cprframe import Step, hookimpl
+from cprframe_quality._step import Quality
+
+__all__ = ["Quality"]
+
+
+@hookimpl
+def cprframe_metrics() -> list[type[Step]]:
+    return [Quality]
