@@ -1,0 +1,97 @@
+"""XML, parsed safely and whatever its encoding."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from cprframe._errors import InputError
+from cprframe._reading.text import decode_text
+
+if TYPE_CHECKING:
+    from cprframe._reading.sources import File
+
+Element: TypeAlias = Any
+"""An lxml element."""
+
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
+_ROOT = re.compile(
+    rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?"
+    rb"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*+(?:\[.*?\]\s*)?>)*+"
+    rb"<(?:[\w.-]+:)?([\w.-]+)([^<>]*)",
+    re.DOTALL,
+)
+_ATTRIBUTE = re.compile(rb"""\s([\w.:-]++)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+
+
+def xml_root(file: File) -> tuple[str, dict[str, str]]:
+    """The root element's name and attributes, from the file's head; no name if it is not XML."""
+    match = _ROOT.match(file.head[:8192].replace(b"\0", b""))
+    if match is None:
+        return "", {}
+    pairs = _ATTRIBUTE.findall(match[2])
+    return match[1].decode(), {key.decode(): (a or b).decode("latin-1") for key, a, b in pairs}
+
+
+def parse_xml(file: File) -> Element:
+    """The root of an XML file as an lxml element, with namespaces and comments taken out.
+
+    Text nodes may be of any length. Nothing outside the file is loaded, and a file that uses
+    entities of its own is refused.
+    """
+    from lxml import etree
+
+    content = _as_utf8(file).lstrip()
+    refusal = InputError(file, "uses XML entities, which are never loaded. Export it again.")
+    if re.search(rb"<!ENTITY", content):
+        raise refusal
+    parser = etree.XMLParser(
+        encoding="utf-8",
+        resolve_entities=False,
+        load_dtd=False,
+        no_network=True,
+        huge_tree=True,
+        remove_blank_text=True,
+        remove_comments=True,
+        remove_pis=True,
+        collect_ids=False,
+    )
+    try:
+        root = etree.fromstring(content, parser)
+    except etree.XMLSyntaxError as error:
+        line = error.position[0]
+        raise InputError(
+            file, f"is damaged or cut short: its XML breaks at line {line}. Export it again."
+        ) from error
+    if next(root.iter(etree.Entity), None) is not None:
+        raise refusal
+    if re.search(rb"xmlns", content):
+        for element in root.iter("*"):
+            element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def _as_utf8(file: File) -> bytes:
+    """Editors change a file's encoding and leave its declaration, so the bytes have first say."""
+    content = file.read()
+    if 0 not in content[:4]:
+        if content.isascii():
+            return content
+        try:
+            content.decode()
+        except UnicodeError:
+            if code_page := _declared_code_page(content):
+                return content.decode(code_page, errors="replace").encode()
+        else:
+            return content.removeprefix(codecs.BOM_UTF8)
+    return decode_text(content, file).encode()
+
+
+def _declared_code_page(content: bytes) -> str | None:
+    name = match[1].decode() if (match := _DECLARED.match(content)) else "ascii"
+    try:
+        usable = "<?xml".encode(name) == b"<?xml" and codecs.lookup(name).name
+    except (LookupError, UnicodeError):
+        return None
+    return name if usable and usable not in ("ascii", "utf-8") else None

@@ -1,0 +1,132 @@
+"""The XML files that CODE-STAT exports for one device's record."""
+
+import re
+from collections.abc import Sequence
+
+from cprframe import Case, File, InputError, Reader, Recording, Track
+from cprframe.reading import parse_xml, xml_root
+from cprframe_stryker import _cpr, _events, _review
+from cprframe_stryker._reports import Events, Report, read_report
+from cprframe_stryker._waveforms import read_waveforms
+
+_WAVEFORMS = "Continuous_Waveform"
+# In the order in which they stand for the case.
+_KINDS = ("Continuous", "Lucas", "CprEventLog", "EventLog", _WAVEFORMS)
+_NAME = re.compile(
+    rf"(.*?)(?<![^_ -])(?:{'|'.join(_KINDS)})( ?\(\d+\))?\.xml", re.IGNORECASE | re.DOTALL
+)
+_LUCAS = "Stryker LUCAS"
+_TRUECPR = "Stryker TrueCPR"
+
+
+class CodeStatReader(Reader):
+    """Stryker LIFEPAK, LUCAS and TrueCPR, exported as XML from CODE-STAT."""
+
+    name = "stryker"
+
+    def recognises(self, file: File) -> bool:
+        return _kind(file) is not None
+
+    def members(self, file: File) -> Sequence[File]:
+        if (key := _case_key(file)) is None:
+            return [file]
+        found: dict[str, File] = {}
+        for other in [file, *file.siblings()]:
+            if _case_key(other) != key:
+                continue
+            if (kind := _kind(other)) is None:
+                # Passing over it would quietly lose the case's shocks or its signals.
+                raise InputError(other, "is empty or damaged. Export it again, or remove it.")
+            found.setdefault(kind, other)
+        return [found[kind] for kind in _KINDS if kind in found]
+
+    def read(self, files: Sequence[File]) -> Case:
+        by_kind = {kind: file for file in files if (kind := _kind(file))}
+        if not by_kind:
+            raise ValueError("it is no Continuous, waveform, CPR event log or LUCAS report")
+        if "CprEventLog" in by_kind:
+            by_kind.pop("EventLog", None)
+        reports: list[Report] = []
+        warnings: list[str] = []
+        signals = {}
+        for kind, file in by_kind.items():
+            root = parse_xml(file)
+            try:
+                reports.append(read_report(root))
+                if kind == _WAVEFORMS:
+                    signals = read_waveforms(root, warnings)
+            except ValueError as error:
+                raise InputError(file, f"cannot be read as stryker: {error}") from error
+        starts = sorted({report.power_on for report in reports if report.power_on})
+        if starts and (starts[-1] - starts[0]).total_seconds() >= 1:
+            raise ValueError(
+                f"the files named like it are of different recordings, begun at {starts[0]} and "
+                f"{starts[-1]}. Give each recording's files a prefix or a folder of their own."
+            )
+        device = _device(next((report.model for report in reports if report.model), ""))
+        events = Events(reports)
+        if not signals and not events.all():
+            raise ValueError("it holds no events and no waveforms")
+        warnings += _missing_files(set(by_kind), device)
+        tracks = _tracks(events, device, warnings) if set(by_kind) != {_WAVEFORMS} else []
+        stated = max(report.total_shocks for report in reports)
+        if stated > (listed := len(events.of("Defib"))):
+            warnings.append(
+                f"The report counts {stated} shocks but lists {listed}, so the shocks are unknown."
+            )
+            tracks = [track for track in tracks if track.name != "shock"]
+        recording = Recording(
+            device=device,
+            start_time=starts[0].isoformat() if starts else None,
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
+        return Case(signals, tracks, recording)
+
+
+def _kind(file: File) -> str | None:
+    name, attributes = xml_root(file)
+    if name == "Report" and attributes.get("Type") in _KINDS:
+        return attributes["Type"]
+    # Other makers use ECGRecord too, for the FDA's draft format.
+    if name == "ECGRecord" and (
+        _case_key(file) or re.search(rb"Physio-Control|Stryker", file.head.replace(b"\0", b""))
+    ):
+        return _WAVEFORMS
+    return None
+
+
+def _case_key(file: File) -> tuple[str, str] | None:
+    """What the names of one case's files share: a prefix, and the number of a download's copy."""
+    match = _NAME.fullmatch(file.name)
+    return (match[1].casefold(), match[2] or "") if match else None
+
+
+def _device(model: str) -> str:
+    if match := re.fullmatch(r"(?:LP|LIFEPAK)\s*(\w+)", model, re.IGNORECASE):
+        return f"Stryker LIFEPAK {match[1]}"
+    known = (name for name in (_LUCAS, _TRUECPR) if name.split()[1].lower() in model.lower())
+    return next(known, f"Stryker {model}".strip())
+
+
+def _missing_files(kinds: set[str], device: str) -> list[str]:
+    lacks = {}
+    if not kinds & {"CprEventLog", "EventLog"}:
+        lacks["CprEventLog"] = "CODE-STAT's compression marks and any reviewer's marks"
+    if device not in (_LUCAS, _TRUECPR):
+        lacks |= {_WAVEFORMS: "the signals", "Continuous": "the device's beat marks"}
+    return [
+        f"No _{kind}.xml with the same prefix lies beside it, so {what} are missing."
+        for kind, what in lacks.items()
+        if kind not in kinds
+    ]
+
+
+def _tracks(events: Events, device: str, warnings: list[str]) -> list[Track]:
+    if device == _LUCAS:
+        tracks = _cpr.lucas_tracks(events, warnings)
+    else:
+        tracks = _cpr.detected_tracks(events, "manual" if device == _TRUECPR else "", warnings)
+    if device not in (_LUCAS, _TRUECPR) or events.of("Defib"):
+        tracks.append(_events.shock_track(events))
+    cpr = next((track.intervals() for track in tracks if track.name == "compression_period"), None)
+    return [*tracks, *_events.logged_tracks(events), *_review.review_tracks(events, cpr, warnings)]

@@ -1,0 +1,140 @@
+"""What every CODE-STAT file holds: a device, its power-on time, and events."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cprframe.reading import Element
+
+_DURATION = re.compile(r"(-?)P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:[.,]\d*)?)S)?)?")
+# Thousands of these say only that the ECG amplifier is working.
+_CHATTER = ("SaturationCleared", "LeadsOnRegion")
+BEAT = "QRSSense_Internal"
+
+
+class Event(NamedTuple):
+    """One entry of a report, timed in seconds from power-on."""
+
+    type: str
+    time_s: float
+    text: str
+    values: dict[str, str]
+
+    def number(self, key: str) -> float:
+        """A value as a number; NaN if it is absent or not one."""
+        return number(self.values.get(key))
+
+
+@dataclass(frozen=True)
+class Report:
+    """One file, without its samples."""
+
+    model: str
+    power_on: datetime | None
+    total_shocks: int
+    events: dict[str, list[Event]]
+
+
+class Events:
+    """The events of all of a case's files, once each.
+
+    The files repeat one another, so each type of event comes from the file that has most of it.
+    """
+
+    def __init__(self, reports: Sequence[Report]) -> None:
+        self._by_type: dict[str, list[Event]] = {}
+        for report in reports:
+            for kind, events in report.events.items():
+                if len(events) > len(self._by_type.get(kind, ())):
+                    self._by_type[kind] = events
+
+    def of(self, *types: str) -> list[Event]:
+        """The events of these types in time order, without those that a reviewer deleted."""
+        found = (event for kind in types for event in self._by_type.get(kind, ()))
+        kept = (
+            e for e in found if e.values.get("DeletedByUser", "").lower() not in ("yes", "true")
+        )
+        return sorted(kept, key=lambda event: event.time_s)
+
+    def all(self) -> list[Event]:
+        """Every event but the beats."""
+        return self.of(*(kind for kind in self._by_type if kind != BEAT))
+
+    @property
+    def end_s(self) -> float:
+        """The time of the last event."""
+        return max((e.time_s for events in self._by_type.values() for e in events), default=0.0)
+
+
+def times(events: Sequence[Event]) -> NDArray[np.float64]:
+    """The events' times."""
+    return np.array([event.time_s for event in events], dtype=np.float64)
+
+
+def number(text: str | None) -> float:
+    """A number with a decimal point or comma, as the exporting computer's language has it."""
+    try:
+        value = float((text or "").replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def read_report(root: Element) -> Report:
+    """The device and the events of any of a case's files."""
+    if len(root.findall("Devices/Device")) > 1:
+        raise ValueError("it mixes the events of several devices. Export each one's CPR event log.")
+    power_on = _power_on(root)
+    events: dict[str, list[Event]] = defaultdict(list)
+    for element in root.iterfind("Events/Event"):
+        kind = element.get("Type", "")
+        if kind not in _CHATTER:
+            events[kind].append(_event(element, kind, power_on))
+    models = root.xpath(
+        "Device/Model/text() | DeviceType/text() | Devices/Device/@DeviceType"
+        " | Record/RecordingDevice/Model/text()"
+    )
+    shocks = number(root.findtext("TotalShocks"))
+    return Report(models[0].strip() if models else "", power_on, int(max(0, shocks)), events)
+
+
+def _power_on(root: Element) -> datetime | None:
+    text = root.findtext("PowerOnDateTime") or root.findtext("PowerOn")
+    if not text and (record := root.find("Record[@acquisitionDate][@acquisitionTime]")) is not None:
+        text = f"{record.get('acquisitionDate')}T{record.get('acquisitionTime')}"
+    return _clock(text or root.findtext("Events/Event[@Type='PowerOn']/DeviceTime"))
+
+
+def _clock(text: str | None) -> datetime | None:
+    try:
+        return datetime.fromisoformat((text or "").strip()).replace(tzinfo=None)
+    except ValueError:
+        return None
+
+
+def _event(element: Element, kind: str, power_on: datetime | None) -> Event:
+    if kind == BEAT:  # there are thousands, with nothing to them but a time
+        stamps = element.iterchildren("ElapsedTime", "DateTime")
+        return Event(kind, _time_s({e.tag: e.text for e in stamps}, element, power_on), "", {})
+    fields = {child.tag: child.text for child in element}
+    values = {v.get("Type", ""): (v.text or "").strip() for v in element.iter("Value")}
+    text = (fields.get("Label") or fields.get("Description") or "").strip()
+    return Event(kind, _time_s(fields, element, power_on), text, values)
+
+
+def _time_s(fields: dict[str, str | None], element: Element, power_on: datetime | None) -> float:
+    elapsed = (fields.get("ElapsedTime") or "").strip()
+    if elapsed and (match := _DURATION.fullmatch(elapsed)) and any(match.groups()[1:]):
+        days, hours, minutes, seconds = (number(part or "0") for part in match.groups()[1:])
+        total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+        return -total if match[1] else total
+    if power_on and (stamp := _clock(fields.get("DateTime") or fields.get("DeviceTime"))):
+        return (stamp - power_on).total_seconds()
+    raise ValueError(f"the event at line {element.sourceline} has no readable time")
