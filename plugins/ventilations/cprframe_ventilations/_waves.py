@@ -1,0 +1,123 @@
+"""A signal seen as troughs and peaks in turn, which is how both detectors see theirs.
+
+"Turns" are the positions of those extremes. A "phase" is the dip or the hump around any turn but
+the first and the last.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from cprframe.dsp import Stretch, moving_mean
+
+Samples = NDArray[np.float64]
+Positions = NDArray[np.intp]
+
+RATE_HZ = 25.0
+"""Both detectors work at this rate, so that a device's own makes no difference."""
+
+
+def at_working_rate(stretch: Stretch, smoothing_s: float) -> Samples:
+    """The stretch at `RATE_HZ`, as means over `smoothing_s`: a sharper filter would ring."""
+    size = int((stretch.values.size - 1) * RATE_HZ / stretch.rate_hz) + 1
+    at = np.arange(size) * (stretch.rate_hz / RATE_HZ)
+    return mean_around(stretch.values, at, smoothing_s * stretch.rate_hz)
+
+
+def mean_around(values: Samples, at: Samples, width: Samples | float) -> Samples:
+    """The mean over `width` samples around each position. Neither need be whole."""
+    total = np.append(0.0, np.cumsum(values))
+    half = np.maximum(width, 1) / 2
+    first, last = np.maximum(at + 0.5 - half, 0), np.minimum(at + 0.5 + half, values.size)
+
+    def total_at(position: Samples) -> Samples:
+        whole = np.minimum(position.astype(np.intp), values.size - 1)
+        return np.asarray(total[whole] + (position - whole) * values[whole])
+
+    # Rounded, so that the sums' rounding errors put no turns into a flat line.
+    return np.round((total_at(last) - total_at(first)) / (last - first), 4)
+
+
+def noise_level(values: Samples) -> float:
+    """The standard deviation of what is too quick to be breathing, from the median's view."""
+    return 1.5 * float(np.median(np.abs(values - moving_mean(values, RATE_HZ, 0.3))))
+
+
+def find_turns(values: Samples, min_swing: Samples | float) -> Positions:
+    """The turns that are `min_swing` or more from the next; it may differ by sample."""
+    steps = np.diff(values)
+    moving = np.flatnonzero(steps)
+    rising = steps[moving] > 0
+    turns = np.concatenate([[0], moving[1:][rising[1:] != rising[:-1]], [values.size - 1]])
+    least = np.broadcast_to(min_swing, values.shape)
+    return prune(values, turns, lambda kept: heights(values, kept) / least[kept[1:-1]])
+
+
+def heights(values: Samples, turns: Positions) -> Samples:
+    """The depth of each dip and the height of each hump, on its lesser side."""
+    swings = np.abs(np.diff(values[turns]))
+    return np.minimum(swings[:-1], swings[1:])
+
+
+def prune(values: Samples, turns: Positions, score: Callable[[Positions], Samples]) -> Positions:
+    """Merge phases into their neighbours, the weakest first, until each scores 1 or more.
+
+    Scores are taken anew in each round, since a breath that a ripple cut in two is whole once
+    the ripple has gone.
+    """
+    while turns.size > 2:
+        scores = score(turns)
+        if scores.min() >= 1:
+            break
+        # Without the jitter, a long row of equal ripples would lose one in each round.
+        rank = (scores + 1e-3) * (1 + 0.05 * (np.arange(scores.size) * 0.618034 % 1))
+        rank[scores >= 1] = np.inf
+        weakest = (scores < 1) & (rank == scipy.ndimage.minimum_filter1d(rank, 5))
+        gone = np.flatnonzero(weakest) + 1
+        swings = np.abs(np.diff(values[turns]))
+        partner = np.where(swings[gone - 1] < swings[gone], gone - 1, gone + 1)
+        turns = np.delete(turns, np.append(gone, partner))
+    return turns
+
+
+def time_beyond(values: Samples, turns: Positions, levels: Samples) -> Samples:
+    """For each phase, the seconds that it spends on its own side of its level."""
+    lengths = np.diff(turns)
+    part, starts = values[turns[0] : turns[-1]], turns[:-1] - turns[0]
+    before = np.add.reduceat(part > np.repeat(np.append(levels, 0), lengths), starts)
+    after = np.add.reduceat(part > np.repeat(np.append(0, levels), lengths), starts)
+    above = before[:-1] + after[1:]
+    is_hump = values[turns[1:-1]] > values[turns[:-2]]
+    return np.asarray(np.where(is_hump, above, lengths[:-1] + lengths[1:] - above) / RATE_HZ)
+
+
+def edge_middles(values: Samples, turns: Positions) -> Samples:
+    """The position at which each edge from one turn to the next is half done."""
+    lengths, levels = np.diff(turns), values[turns]
+    middle = np.repeat((levels[:-1] + levels[1:]) / 2, lengths)
+    above = np.add.reduceat(values[turns[0] : turns[-1]] > middle, turns[:-1] - turns[0])
+    return np.asarray(turns[:-1] + np.where(np.diff(levels) < 0, above, lengths - above) - 0.5)
+
+
+def greatest_on_both_sides(values: Samples, at: Positions, reach_s: float) -> Samples:
+    """For each event, the greatest value before it or that after it, whichever is less.
+
+    That is a yardstick which follows a lasting change at once, and ignores one outlier.
+    """
+    second = (at / RATE_HZ).astype(np.intp)
+    grid = np.full(second[-1] + 1, -np.inf)
+    np.maximum.at(grid, second, values)
+    half = round(reach_s / 2)
+    before, after = (
+        scipy.ndimage.maximum_filter1d(grid, 2 * half + 1, mode="nearest", origin=shift)[second]
+        for shift in (half, -half)
+    )
+    return np.asarray(np.minimum(before, after))
+
+
+def windows(values: Samples, at: Positions, length_s: float) -> Samples:
+    """A row of samples from each position on, or back in time if `length_s` is negative."""
+    steps = np.arange(round(abs(length_s) * RATE_HZ) + 1) * int(np.sign(length_s))
+    return values[np.clip(at[:, None] + steps, 0, values.size - 1)]
