@@ -9,10 +9,12 @@ from pydantic import BaseModel
 from cprframe._case.records import CaseMetadata
 from cprframe._outputs import MetricsFile
 from cprframe._pipeline.config import PipelineFile
+from cprframe._reading.mapping import MappingFile
 from cprframe._writing import write_file
 
 _MODELS: dict[str, type[BaseModel]] = {
     "case-metadata": CaseMetadata,
+    "mapping": MappingFile,
     "metrics": MetricsFile,
     "pipeline": PipelineFile,
 }
