@@ -135,6 +135,23 @@ class Case:
             tables={},
         )
 
+    def merge(
+        self, other: Case, *, offset_s: float, drift_ppm: float = 0.0, name: str | None = None
+    ) -> Case:
+        """This case with a second device's recording, on this clock and without any analysis.
+
+        The other's time ``t`` becomes ``offset_s + t * (1 + drift_ppm / 1e6)``. Its shocks, drugs,
+        events and vitals join this case's, and its other device tracks get the origin `name`,
+        which is that device's by default. Merging the same recording again adds nothing.
+
+        Raises:
+            InputError: The offset, drift or name is unusable, or `other` is already merged in
+                at another offset.
+        """
+        from cprframe._case.merge import merge
+
+        return merge(self, other, offset_s, drift_ppm, name)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the case as one HDF5 file. A failure leaves an earlier file as it was."""
         from cprframe._case.store import save

@@ -11,8 +11,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from cprframe._case.columns import NAME_PATTERN
+from cprframe._case.merge import MAX_DRIFT_PPM
 from cprframe._case.records import Record
-from cprframe._config import ConfigFile
+from cprframe._config import ConfigFile, ConfigPath
 from cprframe._errors import InputError, suggest
 from cprframe._plugins.registry import KINDS, RESERVED_ORIGINS, Entry, installed
 from cprframe._plugins.step import Step
@@ -28,6 +29,23 @@ class StepSpec(Record):
     id: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
     """The origin of its tracks, if not its name; needed to run a step twice."""
     params: dict[str, Any] = Field(default_factory=dict)
+
+
+class MergeSpec(Record):
+    """A second device's recording, whose time t becomes offset_s + t * (1 + drift_ppm / 1e6)."""
+
+    path: ConfigPath
+    """Any file of the recording, or its folder or archive."""
+    offset_s: Annotated[float, Field(allow_inf_nan=False)]
+    """Where its 0 s lies on the case's clock."""
+    drift_ppm: Annotated[float, Field(ge=-MAX_DRIFT_PPM, le=MAX_DRIFT_PPM)] = 0.0
+    """Positive if its clock runs slow against the case's."""
+    name: Annotated[str, Field(pattern=NAME_PATTERN, max_length=40)] | None = None
+    """The origin of its tracks; the device's name by default."""
+    reader: str | None = None
+    """A reader's name. By default the content decides."""
+    mapping: ConfigPath | None = None
+    """A mapping file, for a table or a MATLAB file that needs one."""
 
 
 def _spelt_out(item: Any) -> Any:
@@ -47,6 +65,8 @@ class PipelineFile(Record):
     ] = Field(default_factory=list)
     prefer: dict[str, list[str]] = Field(default_factory=dict)
     """For a track's name, the origins to use first where no human has marked it."""
+    merge: list[MergeSpec] = Field(default_factory=list)
+    """Other devices' recordings of the same resuscitation, brought in before the first step."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +86,7 @@ class Pipeline:
     name: str
     steps: Sequence[Planned]
     prefer: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    merge: Sequence[MergeSpec] = ()
 
 
 PipelineLike = str | os.PathLike[str] | Sequence[Step | str] | Pipeline | None
@@ -140,10 +161,15 @@ def _from_file(file: ConfigFile) -> Pipeline:
         entry = known[spec.step]
         step = file.validate(entry.cls, spec.params, ["steps", position, "params"])
         _place(Planned(step_id, spec.step, step, entry), steps, by_kind=bool(config.extends))
+    for position, other in enumerate(config.merge):
+        if other.name in listed or any(other.name == planned.id for planned in steps):
+            raise file.error(["merge", position, "name"], f"'{other.name}' is taken: set another")
+        if other.name:
+            listed.add(other.name)
     _check_order(file, steps)
     _check_preferences(file, config, steps)
     prefer = {track: tuple(origins) for track, origins in config.prefer.items()}
-    return Pipeline(config.name or file.path.stem, steps, prefer)
+    return Pipeline(config.name or file.path.stem, steps, prefer, config.merge)
 
 
 def _place(new: Planned, steps: list[Planned], *, by_kind: bool) -> None:
@@ -195,6 +221,6 @@ def _check_preferences(file: ConfigFile, config: PipelineFile, steps: list[Plann
             cause = f"no step here makes the track '{track}'. {suggest(track, makers)}"
             raise file.error(["prefer", track], cause)
         for position, origin in enumerate(origins):
-            if origin not in (*makers[track], "human"):
+            if origin not in (*makers[track], "human", *(other.name for other in config.merge)):
                 cause = f"'{origin}' does not make this track. {suggest(origin, makers[track])}"
                 raise file.error(["prefer", track, position], cause)

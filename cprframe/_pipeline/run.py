@@ -33,6 +33,9 @@ def analyze(case_or_path: Case | str | os.PathLike[str], pipeline: PipelineLike 
     """
     plan = load_pipeline(pipeline)
     case = case_or_path if isinstance(case_or_path, Case) else read(case_or_path)
+    for spec in plan.merge:
+        other = read(spec.path, reader=spec.reader, mapping=spec.mapping)
+        case = case.merge(other, offset_s=spec.offset_s, drift_ppm=spec.drift_ppm, name=spec.name)
     earlier = {step.id for step in case.provenance.steps}
     case = case.replace(
         tracks=[track for track in case.tracks.all() if track.origin not in earlier],
@@ -68,9 +71,11 @@ def _run(planned: Planned, case: Case) -> Case:
     names = [path.removeprefix("tracks/") for path in inputs if path.startswith("tracks/")]
     record["used"] = {name: case.tracks[name].origin for name in names}
     try:
+        record["model_sha256"], cautions = step._model_used()
         result = step.run(case)
         _check_outputs(step, result)
-        done = StepRecord(**record, status="ok", reason=result.reason, warnings=(*result.warnings,))
+        warnings = (*cautions, *result.warnings)
+        done = StepRecord(**record, status="ok", reason=result.reason, warnings=warnings)
         return _merged(case, step, result, done)
     except Exception as error:
         failed = StepRecord(**record, status="failed", reason=describe(error))
