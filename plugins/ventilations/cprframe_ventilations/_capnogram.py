@@ -1,73 +1,74 @@
 """Breaths in a capnogram: each inspiration washes the CO2 out, and each exhalation restores it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
-import scipy
+from numpy.typing import NDArray
 
 from cprframe import Intervals
 from cprframe.dsp import Stretch, moving_mean
 from cprframe_ventilations import _waves as waves
+from cprframe_ventilations._breaths import Breaths
 from cprframe_ventilations._waves import RATE_HZ, Positions, Samples
+
+MIN_STRETCH_S = 2.0
+"""A shorter stretch cannot show a breath."""
 
 _SMOOTHING_S = 0.12  # about the rise time of a capnometer
 _NOISE_MARGIN = 8  # noise alone does not swing by this many of its standard deviations
 _CONTEXT_S = 15.0  # holds a neighbouring breath at 4 a minute
 _BASELINE_S = 30.0  # holds a breath in 30:2, so that a plateau is not taken for the baseline
+_PLATEAU_S = 2.0  # an exhalation has come close to its EtCO2 by then
 _MIN_OSCILLATION = 0.25  # of the local peak; smaller ones cannot pass for breaths
-_MIN_FALL = 0.25  # of the plateau, however much is rebreathed
+_MIN_FALL = 1 / 3  # of the plateau, however much is rebreathed
 _FULL_INSPIRATION_S = 0.8  # to last longer makes a dip no more like a breath
 _FULL_EXHALATION_S = 1.0  # likewise for a hump, or the short one of 30:2 would be dwarfed
-_MIN_DIP_SIZE = 0.35  # of its neighbours' washout times duration
+_MIN_DIP_SIZE = 0.35  # of its neighbours' duration times washout, squared as a cleft's is partial
 _MIN_HUMP_SIZE = 0.2  # of its neighbours' height times duration
+_MIN_HUMP_HEIGHT = 0.15  # of the highest CO2 nearby, even if that lies to one side only
 _EDGE_S = 0.6  # half an edge takes less than this
 _MIN_EDGE = 0.35  # of a dip's depth lies in its steeper edge; drift has no such edge
 _MAX_INSPIRATION_S = 10.0  # in a longer dip, the fall was not the start of the breath that ends it
-_USUAL_INSPIRATION_S = 1.0  # what guidelines teach; for a breath whose start cannot be seen
+_USUAL_INSPIRATION_S = 1.0  # what guidelines teach; for want of any whole breath to go by
+_MAX_SPLIT_S = 1.5  # an inspiration on both sides of so short a gap is one breath
 _PAD = round(_FULL_INSPIRATION_S * RATE_HZ)
 
 
-@dataclass(frozen=True)
-class Breaths:
-    """The breaths of one stretch, and the time in which its line was on."""
-
-    onset_s: Samples
-    offset_s: Samples
-    etco2_mmhg: Samples
-    coverage: Intervals
-
-
 def find_breaths(
-    stretch: Stretch,
+    recorded: Iterable[Stretch],
     *,
     min_swing_mmhg: float,
     min_washout: float,
     min_cycle_s: float,
     min_line_off_s: float,
-) -> Breaths:
-    """The breaths in one recorded stretch of a capnogram."""
-    co2 = waves.at_working_rate(stretch, _SMOOTHING_S)
-    min_swing = max(min_swing_mmhg, _NOISE_MARGIN * waves.noise_level(co2))
-    coverage = _line_on(co2, stretch, min_swing, min_line_off_s)
-    calm = _pad(_without_oscillations(co2, min_swing, min_cycle_s))
-    turns = _breathing_turns(calm, min_swing, min_washout)
-    if turns.size < 3:
-        return Breaths(np.empty(0), np.empty(0), np.empty(0), coverage)
-    fall, rise, depth = _dips(calm, turns)
-    # From here on, positions are those of the signal without its padding.
-    calm, fall, rise = calm[_PAD + 1 : -_PAD - 1], fall - _PAD - 1, rise - _PAD - 1
-    has_fall = (fall > 0) & (rise - fall <= _MAX_INSPIRATION_S * RATE_HZ)
-    has_rise = rise < co2.size
-    edge = np.maximum(_edge(calm, fall) * has_fall, _edge(calm, rise) * has_rise)
+) -> list[Breaths]:
+    """The breaths in each recorded stretch of a capnogram."""
+    found: list[Breaths] = []
+    cut_at_s = -np.inf
+    for stretch in recorded:
+        co2 = waves.at_working_rate(stretch, _SMOOTHING_S)
+        min_swing = max(min_swing_mmhg, _NOISE_MARGIN * _noise_level(co2))
+        calm = _pad(_without_oscillations(co2, min_swing, min_cycle_s))
+        fall, rise = _inspirations(calm, _breathing_turns(calm, min_swing, min_washout))
+        if fall.size and fall[0] <= 0 and stretch.start_s - cut_at_s < _MAX_SPLIT_S:
+            fall, rise = fall[1:], rise[1:]
+        cut_at_s = stretch.end_s if rise.size and rise[-1] >= co2.size else -np.inf
+        onset, offset = (
+            np.minimum(stretch.start_s + at / RATE_HZ, stretch.end_s)
+            for at in _delineate(co2, fall, rise)
+        )
+        coverage = _line_on(co2, stretch, min_swing, min_line_off_s) | Intervals(onset, offset)
+        etco2 = _plateau_maxima(co2, fall, rise)
+        found.append(
+            Breaths("co2", onset, offset, etco2, coverage.close_gaps(_USUAL_INSPIRATION_S))
+        )
+    return found
 
-    offset = np.where(has_rise, _edge_start(co2, rise), co2.size) / RATE_HZ
-    onset = _edge_start(-co2, fall) / RATE_HZ
-    onset = np.where(has_fall, onset, np.maximum(offset - _USUAL_INSPIRATION_S, 0))
-    etco2 = _plateau_maxima(co2, fall, rise)
-    keep = edge >= _MIN_EDGE * depth
-    onset, offset = _in_order(onset[keep], offset[keep])
-    onset, offset = stretch.start_s + onset, np.minimum(stretch.start_s + offset, stretch.end_s)
-    return Breaths(onset, offset, etco2[keep], coverage | Intervals(onset, offset))
+
+def _noise_level(co2: Samples) -> float:
+    """The standard deviation of the noise, judged by what is too quick even for compressions."""
+    # White noise, once smoothed, has fourth differences whose lower quartile is 1.2 deviations.
+    return float(np.quantile(np.abs(np.diff(co2, 4)), 0.25)) / 1.2
 
 
 def _line_on(co2: Samples, stretch: Stretch, min_swing: float, min_off_s: float) -> Intervals:
@@ -85,7 +86,7 @@ def _without_oscillations(co2: Samples, min_swing: float, min_cycle_s: float) ->
     That cancels compressions and heartbeats on the plateau, on the baseline or across both, and
     leaves the rest sharp, as a fixed low-pass filter would not leave an infant's breaths.
     """
-    peak = scipy.ndimage.maximum_filter1d(co2, round(_CONTEXT_S / 3 * RATE_HZ))
+    peak = waves.greatest_within(co2, _PLATEAU_S)
     turns = waves.find_turns(co2, np.maximum(_MIN_OSCILLATION * peak, min_swing))
     if turns.size < 4:
         return co2
@@ -107,15 +108,15 @@ def _pad(co2: Samples) -> Samples:
 
 def _breathing_turns(co2: Samples, min_swing: float, min_washout: float) -> Positions:
     """Plateaus and inspirations in turn, without clefts in the one and blips in the other."""
-    everywhere = np.arange(co2.size)
-    baseline = -waves.greatest_on_both_sides(-co2, everywhere, _BASELINE_S)
+    baseline = -waves.greatest_within(-co2, _BASELINE_S)
+    highest = np.maximum(waves.greatest_within(co2, _CONTEXT_S) - baseline, min_swing)
 
     def score(turns: Positions) -> Samples:
         at, height = turns[1:-1], waves.heights(co2, turns)
         level, is_dip = co2[at], co2[at] < co2[turns[:-2]]
         duration = waves.time_beyond(co2, turns, level + np.where(is_dip, height, -height) / 2)
         washout = height / np.maximum(level + height - baseline[at], min_swing)
-        dip = is_dip * washout * np.minimum(duration, _FULL_INSPIRATION_S)
+        dip = is_dip * washout**2 * np.minimum(duration, _FULL_INSPIRATION_S)
         hump = ~is_dip * height * np.minimum(duration, _FULL_EXHALATION_S)
         usual_dip, usual_hump = (
             np.maximum(waves.greatest_on_both_sides(size, at, _CONTEXT_S), 1e-9)
@@ -123,16 +124,17 @@ def _breathing_turns(co2: Samples, min_swing: float, min_washout: float) -> Posi
         )
         fall = height / np.maximum(level + height, min_swing)
         as_dip = [washout / min_washout, fall / _MIN_FALL, dip / usual_dip / _MIN_DIP_SIZE]
-        return np.where(is_dip, np.minimum.reduce(as_dip), hump / usual_hump / _MIN_HUMP_SIZE)
+        as_hump = [hump / usual_hump / _MIN_HUMP_SIZE, height / highest[at] / _MIN_HUMP_HEIGHT]
+        return np.where(is_dip, np.minimum.reduce(as_dip), np.minimum.reduce(as_hump))
 
     return waves.prune(co2, waves.find_turns(co2, min_swing), score)
 
 
 def _dips(co2: Samples, turns: Positions) -> tuple[Positions, Positions, Samples]:
-    """Where each dip falls through half its depth, where it rises through it, and that depth."""
+    """Where each dip enters the lowest third of its depth, where it leaves it, and that depth."""
     depth = waves.heights(co2, turns)[::2]
     peaks = turns[::2]
-    middle = np.repeat(co2[turns[1::2]] + depth / 2, np.diff(peaks))
+    middle = np.repeat(co2[turns[1::2]] + depth / 3, np.diff(peaks))
     below = np.diff(co2[peaks[0] : peaks[-1]] < middle, prepend=False, append=False)
     starts, ends = peaks[0] + np.flatnonzero(below).reshape(-1, 2).T
     # A cleft may cross the level as well, so only a dip's longer runs below it count.
@@ -145,26 +147,38 @@ def _dips(co2: Samples, turns: Positions) -> tuple[Positions, Positions, Samples
     return starts[np.searchsorted(dip, each)], ends[np.searchsorted(dip, each, "right") - 1], depth
 
 
-def _edge(co2: Samples, at: Positions) -> Samples:
-    """How far CO2 moves in the edge around each position."""
-    return np.ptp(waves.windows(co2, at - round(_EDGE_S * RATE_HZ), 2 * _EDGE_S), axis=1)
+def _inspirations(padded: Samples, turns: Positions) -> tuple[Positions, Positions]:
+    """The fall and rise of each dip that has a steep edge, counted without the padding."""
+    if turns.size < 3:
+        return turns[:0], turns[:0]
+    fall, rise, depth = _dips(padded, turns)
+    co2, fall, rise = padded[_PAD + 1 : -_PAD - 1], fall - _PAD - 1, rise - _PAD - 1
+    around = np.arange(-round(_EDGE_S * RATE_HZ), round(_EDGE_S * RATE_HZ) + 1)[:, None]
+    down, up = (np.ptp(np.take(co2, at + around, mode="clip"), axis=0) for at in (fall, rise))
+    steep = np.maximum(down * _fall_is_onset(fall, rise), up * (rise < co2.size))
+    keep = steep >= _MIN_EDGE * depth
+    return fall[keep], rise[keep]
 
 
-def _edge_start(values: Samples, middle: Positions) -> Positions:
-    """The foot of each rising edge: the last sample within a fifth of the way to its middle."""
-    back = waves.windows(values, middle, -_EDGE_S)
-    foot = back.min(axis=1, keepdims=True)
-    return np.asarray(middle - np.argmax(back <= foot + (back[:, :1] - foot) / 5, axis=1))
+def _fall_is_onset(fall: Positions, rise: Positions) -> NDArray[np.bool_]:
+    return (fall > 0) & (rise - fall <= _MAX_INSPIRATION_S * RATE_HZ)
+
+
+def _delineate(co2: Samples, fall: Positions, rise: Positions) -> tuple[Samples, Samples]:
+    """Where each fall and rise begins. A breath with no fall to show gets the usual length."""
+    has_fall, has_rise = _fall_is_onset(fall, rise), rise < co2.size
+    onset = waves.edge_feet(-co2, fall, _EDGE_S)[0]
+    offset = np.where(has_rise, waves.edge_feet(co2, rise, _EDGE_S)[0], co2.size).astype(float)
+    whole = (offset - onset)[has_fall & has_rise]
+    usual = np.median(whole) if whole.size else _USUAL_INSPIRATION_S * RATE_HZ
+    start = np.where(has_fall, onset, offset - usual)
+    start = np.maximum(start, np.append(0, rise + 1)[:-1])  # clear of the breath before
+    return start, np.maximum(offset, start + 1)
 
 
 def _plateau_maxima(co2: Samples, fall: Positions, rise: Positions) -> Samples:
-    """The EtCO2 after each dip. That of an exhalation that the stretch's end cuts is unknown."""
-    starts = np.minimum(rise, co2.size - 1)
-    bounds = np.column_stack([starts[:-1], np.minimum(fall[1:], co2.size - 1)]).ravel()
-    return np.append(np.maximum.reduceat(co2, bounds)[::2], np.nan)
-
-
-def _in_order(onset: Samples, offset: Samples) -> tuple[Samples, Samples]:
-    """Keep each breath a sample long at least, and clear of the one before."""
-    onset = np.maximum(onset, np.append(0, offset[:-1] + 1 / RATE_HZ)[: onset.size])
-    return onset, np.maximum(offset, onset + 1 / RATE_HZ)
+    """The EtCO2 after each dip. It is unknown if the stretch ends before the plateau."""
+    bounds = np.column_stack([fall, rise]).ravel()[1:]
+    maxima = np.maximum.reduceat(co2, np.clip(bounds, 0, co2.size - 1))[::2]
+    is_cut = (np.arange(rise.size) == rise.size - 1) & (co2.size - rise < _PLATEAU_S * RATE_HZ)
+    return np.where(is_cut, np.nan, maxima)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from cprframe.dsp import Stretch, moving_mean
+from cprframe.dsp import Stretch
 
 Samples = NDArray[np.float64]
 Positions = NDArray[np.intp]
@@ -18,11 +18,13 @@ Positions = NDArray[np.intp]
 RATE_HZ = 25.0
 """Both detectors work at this rate, so that a device's own makes no difference."""
 
+_FOOT = 0.15  # of an edge's height: clear of noise, and close to its start
+
 
 def at_working_rate(stretch: Stretch, smoothing_s: float) -> Samples:
     """The stretch at `RATE_HZ`, as means over `smoothing_s`: a sharper filter would ring."""
     size = int((stretch.values.size - 1) * RATE_HZ / stretch.rate_hz) + 1
-    at = np.arange(size) * (stretch.rate_hz / RATE_HZ)
+    at = np.arange(size, dtype=np.float64) * (stretch.rate_hz / RATE_HZ)
     return mean_around(stretch.values, at, smoothing_s * stretch.rate_hz)
 
 
@@ -37,12 +39,7 @@ def mean_around(values: Samples, at: Samples, width: Samples | float) -> Samples
         return np.asarray(total[whole] + (position - whole) * values[whole])
 
     # Rounded, so that the sums' rounding errors put no turns into a flat line.
-    return np.round((total_at(last) - total_at(first)) / (last - first), 4)
-
-
-def noise_level(values: Samples) -> float:
-    """The standard deviation of what is too quick to be breathing, from the median's view."""
-    return 1.5 * float(np.median(np.abs(values - moving_mean(values, RATE_HZ, 0.3))))
+    return np.asarray(np.round((total_at(last) - total_at(first)) / (last - first), 4))
 
 
 def find_turns(values: Samples, min_swing: Samples | float) -> Positions:
@@ -104,20 +101,32 @@ def edge_middles(values: Samples, turns: Positions) -> Samples:
 def greatest_on_both_sides(values: Samples, at: Positions, reach_s: float) -> Samples:
     """For each event, the greatest value before it or that after it, whichever is less.
 
-    That is a yardstick which follows a lasting change at once, and ignores one outlier.
+    That is a yardstick which follows a lasting change at once, and ignores one outlier. A side
+    that the signal's end cuts short has no say.
     """
     second = (at / RATE_HZ).astype(np.intp)
     grid = np.full(second[-1] + 1, -np.inf)
     np.maximum.at(grid, second, values)
     half = round(reach_s / 2)
     before, after = (
-        scipy.ndimage.maximum_filter1d(grid, 2 * half + 1, mode="nearest", origin=shift)[second]
+        scipy.ndimage.maximum_filter1d(
+            grid, 2 * half + 1, mode="constant", cval=np.inf, origin=shift
+        )
         for shift in (half, -half)
     )
-    return np.asarray(np.minimum(before, after))
+    return np.asarray(np.minimum(np.minimum(before, after)[second], values.max()))
 
 
-def windows(values: Samples, at: Positions, length_s: float) -> Samples:
-    """A row of samples from each position on, or back in time if `length_s` is negative."""
-    steps = np.arange(round(abs(length_s) * RATE_HZ) + 1) * int(np.sign(length_s))
-    return values[np.clip(at[:, None] + steps, 0, values.size - 1)]
+def greatest_within(values: Samples, reach_s: float) -> Samples:
+    """For each sample, the greatest that is no further off than `reach_s`."""
+    return np.asarray(scipy.ndimage.maximum_filter1d(values, 2 * round(reach_s * RATE_HZ) + 1))
+
+
+def edge_feet(
+    values: Samples, at: Positions, reach_s: float, earliest: Positions | int = 0
+) -> tuple[Positions, Samples]:
+    """Where the rise to each position began, at most `reach_s` before it, and how high it is."""
+    steps = np.arange(round(reach_s * RATE_HZ) + 1)
+    back = np.take(values, np.maximum(at - steps[:, None], earliest), mode="clip")
+    rise = back[0] - back.min(axis=0)
+    return at - np.argmax(back[0] - back >= (1 - _FOOT) * rise, axis=0), rise
