@@ -11,12 +11,16 @@ from cprframe._outputs import MetricsFile
 from cprframe._pipeline.config import PipelineFile
 from cprframe._reading.mapping import MappingFile
 from cprframe._writing import write_file
+from cprframe.learning._config import TrainingFile
+from cprframe.learning._model import ModelFile
 
 _MODELS: dict[str, type[BaseModel]] = {
     "case-metadata": CaseMetadata,
     "mapping": MappingFile,
     "metrics": MetricsFile,
+    "model": ModelFile,
     "pipeline": PipelineFile,
+    "training": TrainingFile,
 }
 
 

@@ -97,6 +97,8 @@ class StepRecord(Record):
     plugin: str = ""
     version: str = ""
     params: dict[str, JsonValue] = Field(default_factory=dict)
+    model_sha256: str = ""
+    """The hash of the model file that the step used, if any."""
     status: Literal["ok", "skipped", "failed", "missing"]
     reason: Text = ""
     """Why the step was skipped, failed, is missing or found nothing."""

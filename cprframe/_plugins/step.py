@@ -70,3 +70,7 @@ class Step(BaseModel):
     @abstractmethod
     def run(self, case: Case) -> Result:
         """Work on `case`, without changing it."""
+
+    def _model_used(self) -> tuple[str, tuple[str, ...]]:
+        """For the provenance: the hash of the step's model, and warnings about that model."""
+        return "", ()

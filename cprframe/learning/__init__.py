@@ -1,0 +1,28 @@
+"""Training and scoring classifiers, patient-wise. See docs/training.md.
+
+A trainable step is a `Classifier`: it cuts `Segments` from a case and states its `Protocol`.
+`evaluate` scores it on patients that it has not seen, and `train` makes a `Model`.
+"""
+
+from cprframe.learning._classifier import Classifier
+from cprframe.learning._evaluation import Evaluation
+from cprframe.learning._model import Fit, Model, Source
+from cprframe.learning._protocol import Protocol
+from cprframe.learning._scores import Roc, roc
+from cprframe.learning._segments import Segments, window_labels
+from cprframe.learning._training import evaluate, train
+
+__all__ = [
+    "Classifier",
+    "Evaluation",
+    "Fit",
+    "Model",
+    "Protocol",
+    "Roc",
+    "Segments",
+    "Source",
+    "evaluate",
+    "roc",
+    "train",
+    "window_labels",
+]

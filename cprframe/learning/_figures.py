@@ -1,0 +1,105 @@
+"""The figures of an evaluation."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cprframe.learning._evaluation import Evaluation, Trial
+from cprframe.learning._scores import ratio, roc
+from cprframe.learning._tables import trial_rows
+
+_PANELS_IN_A_ROW = 3
+
+
+def figures(evaluation: Evaluation) -> dict[str, bytes]:
+    """PNG files by name, each with a panel for each feature set."""
+    panels: dict[str, Callable[[Axes, Evaluation, Trial], None]] = {
+        "confusion": _confusion,
+        "scores": _class_scores,
+        "roc": _curves,
+    }
+    files = {}
+    for name, draw in panels.items():
+        count = len(evaluation.best)
+        across, down = min(count, _PANELS_IN_A_ROW), -(-count // _PANELS_IN_A_ROW)
+        figure = Figure(figsize=(5 * across, 4.4 * down), layout="constrained")
+        for position, trial in enumerate(evaluation.best.values(), 1):
+            axes = figure.add_subplot(down, across, position)
+            draw(axes, evaluation, trial)
+            axes.set_title(f"{trial.feature_set}, {trial.size} features", fontsize=10)
+        files[f"{name}.png"] = _png(figure, evaluation)
+    if len(evaluation.trials) > 1:
+        figure = Figure(figsize=(6.4, 4.4), layout="constrained")
+        _by_size(figure.add_subplot(), evaluation)
+        files["features.png"] = _png(figure, evaluation)
+    return files
+
+
+def _png(figure: Figure, evaluation: Evaluation) -> bytes:
+    if any(source.simulated for source in evaluation.sources):
+        figure.suptitle("SIMULATED recordings: no measure of accuracy", color="firebrick")
+    out = io.BytesIO()
+    figure.savefig(out, format="png", dpi=130)
+    return out.getvalue()
+
+
+def _names(evaluation: Evaluation) -> list[str]:
+    """Labels are a user's text, and a dollar sign would start a formula."""
+    return [name.replace("$", r"\$") for name in evaluation.classes]
+
+
+def _confusion(axes: Axes, evaluation: Evaluation, trial: Trial) -> None:
+    counts = evaluation.confusion(trial)
+    shares = ratio(counts, counts.sum(axis=1, keepdims=True))
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), share in np.ndenumerate(shares):
+        text = "" if np.isnan(share) else f"{share:.1%}\n{counts[row, column]}"
+        colour = "white" if share > 0.6 else "black"
+        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
+    axes.set_xticks(range(len(counts)), _names(evaluation))
+    axes.set_yticks(range(len(counts)), _names(evaluation))
+    axes.set(xlabel="Predicted", ylabel="Label")
+
+
+def _class_scores(axes: Axes, evaluation: Evaluation, trial: Trial) -> None:
+    rows = trial_rows(evaluation, trial)
+    for shift, score, marker in ((-0.2, "recall", "o"), (0, "precision", "s"), (0.2, "f1", "^")):
+        median, low, high = rows[rows["score"] == score][["median", "p10", "p90"]].to_numpy().T
+        spread = np.abs([median - low, high - median])
+        at = np.arange(median.size) + shift
+        axes.errorbar(at, median, spread, fmt=marker, capsize=3, label=score.capitalize())
+    axes.set_xticks(range(len(evaluation.classes)), _names(evaluation))
+    axes.set(ylim=(-0.02, 1.02), ylabel="Median and 80% interval over splits")
+    axes.grid(axis="y", alpha=0.3)
+    axes.legend(loc="best", fontsize=8)
+
+
+def _curves(axes: Axes, evaluation: Evaluation, trial: Trial) -> None:
+    truth, chances = evaluation._pooled(trial)
+    axes.plot([0, 1], [0, 1], ":", color="grey", label="Chance")
+    for position, name in enumerate(_names(evaluation)):
+        curve = roc(truth == position, chances[:, position])
+        if curve.sensitivities.size:
+            label = f"{name}, AUC {curve.auc:.3f}"
+            (line,) = axes.plot(1 - curve.specificities, curve.sensitivities, label=label)
+            axes.plot(1 - curve.specificity, curve.sensitivity, "o", color=line.get_color())
+    axes.set(xlabel="1 - specificity (dot: Youden point)", ylabel="Sensitivity", aspect="equal")
+    axes.legend(loc="lower right", fontsize=8)
+
+
+def _by_size(axes: Axes, evaluation: Evaluation) -> None:
+    scores = evaluation.scores
+    for name, rows in scores[scores["score"] == "average_recall"].groupby(
+        "feature_set", sort=False
+    ):
+        (line,) = axes.plot(rows["features"], rows["pooled"], "o-", label=name)
+        axes.vlines(rows["features"], rows["p10"], rows["p90"], line.get_color(), alpha=0.4, lw=4)
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(xlabel="Number of features", ylabel="Average recall: pooled, and 80% interval")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize=8)
