@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from itertools import accumulate
 from pathlib import Path
 
 from pydantic import JsonValue
@@ -61,7 +62,7 @@ def read_found(found: Found) -> Case:
     if reader.mapping is not None and not reader.takes_mapping:
         raise InputError(main, f"is read by '{reader.name}', which takes no mapping")
     try:
-        if sum(len(file.read()) for file in found.files) > limits.MAX_BYTES:
+        if any(n > limits.MAX_BYTES for n in accumulate(len(f.read()) for f in found.files)):
             raise ValueError(f"its files are over the limit of {limits.MAX_BYTES:,} bytes")
         case = reader.read(found.files)
         if isinstance(reader, CaseFileReader):
@@ -73,7 +74,7 @@ def read_found(found: Found) -> Case:
             mapping = single_file(reader.mapping)
             settings["mapping"] = decode_text(mapping.read(), mapping)
         source = Input(
-            name=main.name,
+            name=found.name,
             sha256=found.sha256(),
             reader=reader.name,
             plugin=entry.plugin if entry else "",

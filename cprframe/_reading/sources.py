@@ -11,9 +11,6 @@ import io
 import lzma
 import os
 import re
-import tarfile
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
@@ -22,27 +19,18 @@ from typing import IO, Any
 
 from cprframe._errors import InputError
 from cprframe._reading import limits
+from cprframe._reading.archives import DAMAGE, Opener, Tally, tar_members, zip_members
 
 _HEAD_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 26
+_KEPT_BYTES = 1 << 28  # anything larger is measured first, so that refusing it takes no memory
 _PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
-# RuntimeError is zipfile's word for a password, and NotImplementedError's base.
-_DAMAGE = (
-    EOFError,
-    RuntimeError,
-    UnicodeError,
-    lzma.LZMAError,
-    tarfile.TarError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
-Opener = Callable[[], IO[bytes]]
 Lister = Callable[[str], "dict[str, File]"]
 
 
@@ -59,6 +47,7 @@ class File:
         self.name = _PACKED_SUFFIX.sub("", Path(path).name)
         self._opener, self._lister, self._depth = opener, lister, depth
         self._content: bytes | None = None
+        self._tally = Tally()
 
     @cached_property
     def head(self) -> bytes:
@@ -74,7 +63,7 @@ class File:
         return self._content
 
     def siblings(self, subfolder: str = "") -> list[File]:
-        """The files in this file's folder, or in a folder within it, sorted by name."""
+        """The files in this file's folder, a folder within it, or ".." above it, by name."""
         return list(self._lister(subfolder).values())
 
     def sibling(self, name: str) -> File | None:
@@ -118,8 +107,11 @@ def _naming(source: object) -> Iterator[None]:
     except OSError as error:
         cause = f"cannot be read: {error.strerror}" if error.strerror else f"is damaged ({error})"
         raise InputError(source, cause) from error
-    except _DAMAGE as error:
-        raise InputError(source, f"cannot be unpacked; is it cut short? ({error})") from error
+    except InputError:
+        raise
+    except DAMAGE as error:
+        hint = "" if isinstance(error, RuntimeError) else "; is it cut short?"
+        raise InputError(source, f"cannot be unpacked{hint} ({error})") from error
 
 
 def _too_large(source: object) -> InputError:
@@ -133,10 +125,14 @@ def _read_bounded(stream: IO[bytes], source: object) -> bytes:
         return stream.read()
     blocks, size = [], 0
     while block := stream.read(_BLOCK_BYTES):
-        blocks.append(block)
         if (size := size + len(block)) > limits.MAX_BYTES:
             raise _too_large(source)
-    return b"".join(blocks)
+        if size <= _KEPT_BYTES:
+            blocks.append(block)
+    if size <= _KEPT_BYTES:
+        return b"".join(blocks)
+    stream.seek(0)
+    return stream.read(size)
 
 
 def _is_clutter(name: str) -> bool:
@@ -175,6 +171,8 @@ class _DiskFolder:
     def files(self, subfolder: str = "") -> dict[str, File]:
         if not subfolder:
             return self._files
+        if subfolder == "..":
+            return _DiskFolder(Path(os.path.normpath(self._path / ".."))).files()
         for entry in self.entries:
             if entry.is_dir() and entry.name.casefold() == subfolder.casefold():
                 return _DiskFolder(Path(entry.path)).files()
@@ -183,40 +181,24 @@ class _DiskFolder:
 
 def _archive_members(file: File) -> dict[str, Opener] | None:
     """The members of a zip or tar, or None for any other file."""
+    check = partial(_check_archive, file)
     if file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _zip_members(file)
-    return _tar_members(file) if file.head[257:262] == b"ustar" else None
-
-
-def _zip_members(file: File) -> dict[str, Opener] | None:
-    with file._open() as stream:
-        on_disk = isinstance(stream, io.BufferedReader)
-    with _naming(file):
-        archive = zipfile.ZipFile(file.path if on_disk else io.BytesIO(file.read()))
-    members = [member for member in archive.infolist() if not member.is_dir()]
-    _check_archive(file, len(members), sum(member.file_size for member in members))
-    if "[Content_Types].xml" in archive.NameToInfo:  # an Office document, such as xlsx
-        archive.close()
-        return None
-    return {member.filename: partial(archive.open, member) for member in members}
-
-
-def _tar_members(file: File) -> dict[str, Opener]:
-    members: dict[str, Opener] = {}
-    size = 0
-    with file._open() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
-        for count, member in enumerate(archive, 1):
-            _check_archive(file, count, size := size + member.size)
-            if member.isfile() and (content := archive.extractfile(member)):
-                members[member.name] = partial(io.BytesIO, content.read())
-        stream.read(_HEAD_BYTES)  # reaching the end makes the decompressor test its checksum
-    return members
+        with file._open() as stream:
+            on_disk = isinstance(stream, io.BufferedReader)
+        with _naming(file):
+            return zip_members(file.path if on_disk else io.BytesIO(file.read()), check)
+    if file.head[257:262] == b"ustar":
+        with file._open() as stream:
+            return tar_members(stream, check)
+    return None
 
 
 def _check_archive(file: File, count: int, size: int) -> None:
-    if size > limits.MAX_BYTES:
+    """Archives within an archive share its limits, or nesting would multiply them."""
+    file._tally.add(file.path, count, size)
+    if file._tally.size > limits.MAX_BYTES:
         raise _too_large(file)
-    if count > limits.MAX_MEMBERS:
+    if file._tally.count > limits.MAX_MEMBERS:
         raise InputError(file, f"has more than the limit of {limits.MAX_MEMBERS:,} members")
     if file._depth >= limits.MAX_NESTING:
         raise InputError(file, f"is packed more than {limits.MAX_NESTING} layers deep")
@@ -231,6 +213,8 @@ def unpack(file: File) -> list[File] | None:
     listed: dict[str, dict[str, File]] = {}
 
     def lister(folder: str, subfolder: str) -> dict[str, File]:
+        if subfolder == "..":
+            return listed.get(folder.rpartition("/")[0], {}) if folder else {}
         return listed.get(f"{folder}/{subfolder.casefold()}".strip("/"), {})
 
     for name, opener in sorted(members.items()):
@@ -239,6 +223,7 @@ def unpack(file: File) -> list[File] | None:
             folder = "/".join(parts[:-1]).casefold()
             path = "/".join([file.path, *parts])
             member = File(path, opener, partial(lister, folder), file._depth + 1)
+            member._tally = file._tally
             folders.setdefault(folder, []).append(member)
     listed.update({folder: _by_name(files) for folder, files in folders.items()})
     return [member for files in folders.values() for member in files]
