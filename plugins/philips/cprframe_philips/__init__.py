@@ -1,1 +1,9 @@
 """Reads Philips HeartStart MRx and Heartstart 4000 exports."""
+
+from cprframe import Reader, hookimpl
+from cprframe_philips._mrx import MrxReader
+
+
+@hookimpl
+def cprframe_readers() -> list[type[Reader]]:
+    return [MrxReader]
