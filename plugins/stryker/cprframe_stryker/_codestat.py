@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from cprframe import Case, File, InputError, Reader, Recording, Track
-from cprframe.reading import parse_xml, xml_root
+from cprframe.reading import mapped_case, parse_xml, xml_root
 from cprframe_stryker import _cpr, _events, _review
 from cprframe_stryker._reports import Events, Report, read_report
 from cprframe_stryker._waveforms import read_waveforms
@@ -13,8 +13,9 @@ _WAVEFORMS = "Continuous_Waveform"
 # In the order in which they stand for the case.
 _KINDS = ("Continuous", "Lucas", "CprEventLog", "EventLog", _WAVEFORMS)
 _NAME = re.compile(
-    rf"(.*?)(?<![^_ -])(?:{'|'.join(_KINDS)})( ?\(\d+\))?\.xml", re.IGNORECASE | re.DOTALL
+    rf"(.*?)(?<![^_ -])({'|'.join(_KINDS)})( ?\(\d+\))?\.xml", re.IGNORECASE | re.DOTALL
 )
+_LIFEPAK = "Stryker LIFEPAK"
 _LUCAS = "Stryker LUCAS"
 _TRUECPR = "Stryker TrueCPR"
 
@@ -23,6 +24,7 @@ class CodeStatReader(Reader):
     """Stryker LIFEPAK, LUCAS and TrueCPR, exported as XML from CODE-STAT."""
 
     name = "stryker"
+    takes_mapping = True
 
     def recognises(self, file: File) -> bool:
         return _kind(file) is not None
@@ -57,53 +59,54 @@ class CodeStatReader(Reader):
                     signals = read_waveforms(root, warnings)
             except ValueError as error:
                 raise InputError(file, f"cannot be read as stryker: {error}") from error
-        starts = sorted({report.power_on for report in reports if report.power_on})
-        if starts and (starts[-1] - starts[0]).total_seconds() >= 1:
+        starts = [report.power_on for report in reports if report.power_on]
+        if len(set(starts)) > 1 and len({report.incident for report in reports} - {""}) > 1:
             raise ValueError(
-                f"the files named like it are of different recordings, begun at {starts[0]} and "
-                f"{starts[-1]}. Give each recording's files a prefix or a folder of their own."
+                f"the files named like it are of different recordings, begun at {min(starts)} and "
+                f"{max(starts)}. Give each recording's files a prefix or a folder of their own."
             )
         device = _device(next((report.model for report in reports if report.model), ""))
         events = Events(reports)
         if not signals and not events.all():
             raise ValueError("it holds no events and no waveforms")
         warnings += _missing_files(set(by_kind), device)
-        tracks = _tracks(events, device, warnings) if set(by_kind) != {_WAVEFORMS} else []
-        stated = max(report.total_shocks for report in reports)
-        if stated > (listed := len(events.of("Defib"))):
-            warnings.append(
-                f"The report counts {stated} shocks but lists {listed}, so the shocks are unknown."
-            )
-            tracks = [track for track in tracks if track.name != "shock"]
+        tracks = _tracks(events, device, warnings)
+        # Only a defibrillator's own log can say that there were no shocks.
+        if events.of("Defib") or "Continuous" in by_kind or (_LIFEPAK in device and events.all()):
+            stated = reports[0].total_shocks
+            tracks += _events.shock_tracks(events, stated, warnings)
         recording = Recording(
             device=device,
             start_time=starts[0].isoformat() if starts else None,
             warnings=tuple(dict.fromkeys(warnings)),
         )
-        return Case(signals, tracks, recording)
+        return mapped_case(signals, tracks, recording, self.mapping)
 
 
 def _kind(file: File) -> str | None:
     name, attributes = xml_root(file)
     if name == "Report" and attributes.get("Type") in _KINDS:
         return attributes["Type"]
-    # Other makers use ECGRecord too, for the FDA's draft format.
-    if name == "ECGRecord" and (
-        _case_key(file) or re.search(rb"Physio-Control|Stryker", file.head.replace(b"\0", b""))
-    ):
+    if not name:
+        return None
+    named = _NAME.fullmatch(file.name)
+    is_branded = re.search(rb"(?i)Physio-?Control|Stryker", file.head.replace(b"\0", b""))
+    if name == "ECGRecord" and (named or is_branded):  # other makers use this root too
         return _WAVEFORMS
+    if named and (is_branded or name == "Report"):
+        return next(kind for kind in _KINDS if kind.casefold() == named[2].casefold())
     return None
 
 
 def _case_key(file: File) -> tuple[str, str] | None:
     """What the names of one case's files share: a prefix, and the number of a download's copy."""
     match = _NAME.fullmatch(file.name)
-    return (match[1].casefold(), match[2] or "") if match else None
+    return (match[1].casefold(), match[3] or "") if match else None
 
 
 def _device(model: str) -> str:
     if match := re.fullmatch(r"(?:LP|LIFEPAK)\s*(\w+)", model, re.IGNORECASE):
-        return f"Stryker LIFEPAK {match[1]}"
+        return f"{_LIFEPAK} {match[1]}"
     known = (name for name in (_LUCAS, _TRUECPR) if name.split()[1].lower() in model.lower())
     return next(known, f"Stryker {model}".strip())
 
@@ -126,7 +129,5 @@ def _tracks(events: Events, device: str, warnings: list[str]) -> list[Track]:
         tracks = _cpr.lucas_tracks(events, warnings)
     else:
         tracks = _cpr.detected_tracks(events, "manual" if device == _TRUECPR else "", warnings)
-    if device not in (_LUCAS, _TRUECPR) or events.of("Defib"):
-        tracks.append(_events.shock_track(events))
     cpr = next((track.intervals() for track in tracks if track.name == "compression_period"), None)
     return [*tracks, *_events.logged_tracks(events), *_review.review_tracks(events, cpr, warnings)]

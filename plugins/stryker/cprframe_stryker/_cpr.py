@@ -10,6 +10,7 @@ from cprframe import Intervals, Track
 from cprframe_stryker._reports import Event, Events, times
 
 _MARGIN_S = 0.5  # CODE-STAT's periods reach this far past their first and last compression
+_SHALLOWEST_MM = 10.0  # no unit is stated, and a median below this is in centimetres or inches
 _LUCAS_MODE = re.compile(r"Lucas\w+Mode")
 _LUCAS_STILL = ("LucasAdjustMode", "LucasPauseMode", "PowerOff")
 _LUCAS_RUNNING = "LucasContinuousMode"
@@ -23,7 +24,7 @@ def detected_tracks(events: Events, mode: str, warnings: list[str]) -> list[Trac
     at = times(marks)
     periods = _cpr_periods(events, marks, warnings)
     seen = _valid_data(events) | Intervals(at - _MARGIN_S, at + _MARGIN_S)
-    tracks = [_compression_track(marks, mode, seen)] if marks else []
+    tracks = [_compression_track(marks, mode, seen, warnings)] if marks else []
     if periods:
         # A period runs on through the seconds after a shock, in which nothing was recorded.
         tracks.append(_period_track(periods, mode, seen))
@@ -51,14 +52,27 @@ def lucas_tracks(events: Events, warnings: list[str]) -> list[Track]:
                 f"The event log lists no compressions for {unlisted.total:.0f} s in which the "
                 "LUCAS was not paused; single compressions are unknown there."
             )
-        tracks.append(_compression_track(marks, "mechanical", in_use - unlisted))
+        tracks.append(_compression_track(marks, "mechanical", in_use - unlisted, warnings))
     return tracks
 
 
-def _compression_track(marks: Sequence[Event], mode: str, coverage: Intervals) -> Track:
-    rate = np.array([mark.number("Rate") for mark in marks])
-    columns = {"rate_per_min": np.where(rate > 0, rate, np.nan), "depth_mm": math.nan}
-    return Track("compression", times(marks), columns={**columns, "mode": mode}, coverage=coverage)
+def _compression_track(
+    marks: Sequence[Event], mode: str, coverage: Intervals, warnings: list[str]
+) -> Track:
+    rate, depth = (np.array([mark.number(key) for mark in marks]) for key in ("Rate", "Depth"))
+    if (measured := depth[depth > 0]).size and np.median(measured) < _SHALLOWEST_MM:
+        warnings.append("The compression depths were left out: they cannot be in millimetres.")
+        depth[:] = np.nan
+    return Track(
+        "compression",
+        times(marks),
+        columns={
+            "rate_per_min": np.where(rate > 0, rate, np.nan),
+            "depth_mm": np.where(depth > 0, depth, np.nan),
+            "mode": mode,
+        },
+        coverage=coverage,
+    )
 
 
 def _period_track(periods: Intervals, mode: str, coverage: Intervals) -> Track:

@@ -11,8 +11,18 @@ from cprframe_stryker._reports import BEAT, Event, Events, times
 _VITALS = {
     "VitalsHeartRate": ("heart_rate", "1/min"),
     "VitalsPaddlesImpedance": ("pads_impedance", "ohm"),
+    "VitalsCO2": ("etco2", "mmHg"),
+    "VitalsFICO2": ("fico2", "mmHg"),
+    "VitalsRespRate": ("respiration_rate", "1/min"),
+    "VitalsSPO2Saturation": ("spo2", "%"),
+    "VitalsSPO2PulseRate": ("pulse_rate", "1/min"),
+} | {
+    f"Vitals{source}{part}": (f"{name}_{part.lower()}", "mmHg")
+    for source, name in (("NIBP", "nibp"), ("IP1", "pressure_1"), ("IP2", "pressure_2"))
+    for part in ("Systolic", "Diastolic", "Mean")
 }
 _MEASUREMENT = re.compile(r"Vitals(\w+)(?<!Type)(?<!Mode)(?<!Status)(?<!Units)")
+_DELIVERED = "3"  # the DefibDeliverStatus of shocks that the ECG confirms; no other has been seen
 # These have tracks of their own, or only repeat another event.
 _NOT_LISTED = re.compile(
     r"NDGE.*|.*Compression(?<!FirstCompression)(?<!LastCompression)|Ventilation|Defib|Impedance"
@@ -20,22 +30,30 @@ _NOT_LISTED = re.compile(
 )
 
 
-def shock_track(events: Events) -> Track:
-    """The shocks. An empty track says that there were none."""
-    shocks = events.of("Defib")
+def shock_tracks(events: Events, stated: int | None, warnings: list[str]) -> list[Track]:
+    """The track of shocks, unless the log lists fewer than the report's `stated` total."""
+    logged = events.of("Defib")
+    shocks = [s for s in logged if s.values.get("DefibDeliverStatus", _DELIVERED) == _DELIVERED]
+    if len(logged) < (stated or 0):
+        warnings.append(
+            f"The report counts {stated} shocks but lists {len(logged)}, so shocks are unknown."
+        )
+        return []
+    if doubtful := len(logged) - len(shocks):
+        # The device also logs shocks that it did not deliver; its own total settles these.
+        shocks = shocks if len(shocks) == stated else logged
+        fate = "counted" if shocks is logged else "left out, as in the report's total"
+        warnings.append(f"{doubtful} shocks have an unknown delivery status and were {fate}.")
 
     def positive(key: str) -> list[float]:
         return [value if (value := shock.number(key)) > 0 else math.nan for shock in shocks]
 
-    return Track(
-        "shock",
-        times(shocks),
-        columns={
-            "energy_selected_j": positive("DefibEnergy"),
-            "energy_delivered_j": math.nan,
-            "impedance_ohm": positive("DefibVoltageCompImpedance"),
-        },
-    )
+    columns = {
+        "energy_selected_j": positive("DefibEnergy"),
+        "energy_delivered_j": [math.nan] * len(shocks),
+        "impedance_ohm": positive("DefibVoltageCompImpedance"),
+    }
+    return [Track("shock", times(shocks), columns=columns)]
 
 
 def logged_tracks(events: Events) -> list[Track]:
@@ -59,7 +77,7 @@ def logged_tracks(events: Events) -> list[Track]:
 
 
 def _readings(event: Event) -> Iterator[tuple[float, str, float, str]]:
-    """The export states no units, so a measurement that we have not seen gets none."""
+    """The export states no units, so a measurement that is not listed here gets none."""
     for key in event.values:
         if (match := _MEASUREMENT.fullmatch(key)) and not math.isnan(value := event.number(key)):
             label, unit = _VITALS.get(key, (f"stryker_{safe_name(match[1])}", ""))

@@ -18,6 +18,9 @@ _DURATION = re.compile(r"(-?)P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:[.,
 _CHATTER = ("SaturationCleared", "LeadsOnRegion")
 BEAT = "QRSSense_Internal"
 
+_Zeros = dict[str, datetime | None]
+"""For each field that can hold an event's time of day, what that clock read at power-on."""
+
 
 class Event(NamedTuple):
     """One entry of a report, timed in seconds from power-on."""
@@ -37,8 +40,10 @@ class Report:
     """One file, without its samples."""
 
     model: str
+    incident: str
+    """Only to tell whether files belong together: it can identify a patient."""
     power_on: datetime | None
-    total_shocks: int
+    total_shocks: int | None
     events: dict[str, list[Event]]
 
 
@@ -92,17 +97,21 @@ def read_report(root: Element) -> Report:
     if len(root.findall("Devices/Device")) > 1:
         raise ValueError("it mixes the events of several devices. Export each one's CPR event log.")
     power_on = _power_on(root)
+    adjusted = _clock(root.findtext("AdjustedPowerOn"))
+    zeros = {"DateTime": power_on, "DeviceTime": power_on, "AdjustedTime": adjusted}
     events: dict[str, list[Event]] = defaultdict(list)
     for element in root.iterfind("Events/Event"):
         kind = element.get("Type", "")
         if kind not in _CHATTER:
-            events[kind].append(_event(element, kind, power_on))
+            events[kind].append(_event(element, kind, zeros))
     models = root.xpath(
         "Device/Model/text() | DeviceType/text() | Devices/Device/@DeviceType"
-        " | Record/RecordingDevice/Model/text()"
+        " | Record/RecordingDevice/Model/text() | RecordingDevice/Model/text()"
     )
     shocks = number(root.findtext("TotalShocks"))
-    return Report(models[0].strip() if models else "", power_on, int(max(0, shocks)), events)
+    incident = root.get("IncidentID") or root.findtext("Comment") or ""
+    model = models[0].strip() if models else ""
+    return Report(model, incident, power_on, int(shocks) if shocks >= 0 else None, events)
 
 
 def _power_on(root: Element) -> datetime | None:
@@ -114,27 +123,29 @@ def _power_on(root: Element) -> datetime | None:
 
 def _clock(text: str | None) -> datetime | None:
     try:
-        return datetime.fromisoformat((text or "").strip()).replace(tzinfo=None)
+        stamp = datetime.fromisoformat((text or "").strip())
     except ValueError:
         return None
+    return stamp.replace(tzinfo=None) if stamp.tzinfo else stamp
 
 
-def _event(element: Element, kind: str, power_on: datetime | None) -> Event:
+def _event(element: Element, kind: str, zeros: _Zeros) -> Event:
     if kind == BEAT:  # there are thousands, with nothing to them but a time
-        stamps = element.iterchildren("ElapsedTime", "DateTime")
-        return Event(kind, _time_s({e.tag: e.text for e in stamps}, element, power_on), "", {})
+        stamps = element.iterchildren("ElapsedTime", *zeros)
+        return Event(kind, _time_s({e.tag: e.text for e in stamps}, element, zeros), "", {})
     fields = {child.tag: child.text for child in element}
     values = {v.get("Type", ""): (v.text or "").strip() for v in element.iter("Value")}
     text = (fields.get("Label") or fields.get("Description") or "").strip()
-    return Event(kind, _time_s(fields, element, power_on), text, values)
+    return Event(kind, _time_s(fields, element, zeros), text, values)
 
 
-def _time_s(fields: dict[str, str | None], element: Element, power_on: datetime | None) -> float:
+def _time_s(fields: dict[str, str | None], element: Element, zeros: _Zeros) -> float:
     elapsed = (fields.get("ElapsedTime") or "").strip()
     if elapsed and (match := _DURATION.fullmatch(elapsed)) and any(match.groups()[1:]):
         days, hours, minutes, seconds = (number(part or "0") for part in match.groups()[1:])
         total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
         return -total if match[1] else total
-    if power_on and (stamp := _clock(fields.get("DateTime") or fields.get("DeviceTime"))):
-        return (stamp - power_on).total_seconds()
+    for field, zero in zeros.items():
+        if zero and (stamp := _clock(fields.get(field))):
+            return (stamp - zero).total_seconds()
     raise ValueError(f"the event at line {element.sourceline} has no readable time")

@@ -7,71 +7,53 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from cprframe.reading import Element, safe_name, signal_from_frames
+from cprframe.reading import Element, name_signals, safe_name, signal_from_frames
 from cprframe_stryker._reports import number
 
 _OFFSET = re.compile(r"(?:(\d+)\.)?(\d+):(\d\d):(\d\d(?:[.,]\d*)?)")
-_MMHG_PER_KPA = 7.50062
-# A channel's name, then its name in the case and the size of each unit that it may come in.
-_MILLIVOLTS = ("mV", {"mv": 1.0, "uv": 1e-3, "\N{GREEK SMALL LETTER MU}v": 1e-3, "v": 1e3})
-_PRESSURE = ("mmHg", {"mmhg": 1.0, "kpa": _MMHG_PER_KPA})
-_CHANNELS = (
-    (r"paddles.*|(combo_?)?pads.*", "ecg_pads", _MILLIVOLTS),
-    (r"(?:lead_?)?(i{1,3}|av[rlf]|v[1-6])", r"ecg_\1", _MILLIVOLTS),
-    (r"impedance", "impedance", ("ohm", {"ohm": 1.0, "ohms": 1.0, "mohm": 1e-3})),
-    (r"co2", "co2", _PRESSURE),
-    (r"art|abp", "abp", _PRESSURE),
-    (r"sp[o0]2|pleth", "ppg", ("1", {"none": 1.0, "": 1.0})),
-)
-_DESCRIPTIONS = {"impedance": "Changes only: the export is centred on zero"}
+_CHANNELS = {r"paddles.*|combo_?pads.*": "ecg_pads", r"sp[o0]2": "ppg"}
 
 _Stretch = tuple[float, NDArray[np.float32]]
 
 
 def read_waveforms(root: Element, warnings: list[str]) -> dict[str, xr.DataArray]:
-    """Every channel that holds a sample."""
+    """Every channel that holds a sample, in the file's own unit."""
     found: dict[tuple[str, str, float], list[_Stretch]] = defaultdict(list)
+    labels: dict[str, str] = {}
     for record in root.iter("RecordData"):
         channel = (record.findtext("Channel") or "").strip()
+        labels.setdefault(name := _name(channel), channel)
         for stretch in record.iter("Waveforms"):
             values = _samples(stretch, channel)
             if not np.isnan(values).all():
                 stated = "".join(stretch.xpath("YValues/@unit")).strip()
-                name, unit, factor = _identify(channel, stated, warnings)
+                unit = "1" if stated.casefold() in ("none", "") else stated
                 scale = number(stretch.findtext("YValues/RealValue/Scale", "1"))
                 rate_hz = number(stretch.findtext("XValues/SampleRate"))
                 if not (rate_hz > 0 and abs(scale) > 0):
                     raise ValueError(f"a stretch of {channel} has no readable rate or scale")
                 with np.errstate(over="ignore"):
-                    scaled = (values * (scale * factor)).astype(np.float32)
+                    scaled = (values * scale).astype(np.float32)
                 found[name, unit, rate_hz].append((_start_s(stretch, channel), scaled))
 
     signals: dict[str, xr.DataArray] = {}
     for key in sorted(found, key=lambda key: -sum(v.size for _, v in found[key]) / key[2]):
         name, unit, rate_hz = key
         if name in signals:
-            other = safe_name(
-                f"{name} {rate_hz:g} hz {unit if unit != signals[name].units else ''}"
-            )
+            other = safe_name(f"{name} {rate_hz:g} hz {unit}")
             warnings.append(f"{name} changes its rate or unit; the shorter part is in {other}.")
             name = other
         starts, frames = zip(*found[key], strict=True)
-        about = _DESCRIPTIONS.get(name, "")
+        about = labels[key[0]]
         signals[name] = signal_from_frames(starts, frames, rate_hz, unit, description=about)
     if not signals:
         warnings.append("The waveform file holds no samples.")
     return signals
 
 
-def _identify(channel: str, unit: str, warnings: list[str]) -> tuple[str, str, float]:
-    """A channel's name and unit in the case, and the factor that leads to that unit."""
-    own = safe_name(channel)
-    for pattern, name, (standard, factors) in _CHANNELS:
-        if match := re.fullmatch(pattern, own):
-            if unit.casefold() in factors:
-                return match.expand(name), standard, factors[unit.casefold()]
-            warnings.append(f"{channel} is in the unexpected unit '{unit}'; it is wave_{own}.")
-    return f"wave_{own}", unit if unit.casefold() not in ("none", "") else "1", 1.0
+def _name(channel: str) -> str:
+    own = (name for pattern, name in _CHANNELS.items() if re.fullmatch(pattern, safe_name(channel)))
+    return next(own, name_signals([channel])[0])
 
 
 def _start_s(stretch: Element, channel: str) -> float:
