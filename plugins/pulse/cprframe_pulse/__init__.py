@@ -2,10 +2,17 @@
 
 from cprframe import Step, hookimpl
 from cprframe_pulse._arrest import Arrest
+from cprframe_pulse._outcome import Outcome
+from cprframe_pulse._pulse import Pulse
 
-__all__ = ["Arrest"]
+__all__ = ["Arrest", "Outcome", "Pulse"]
 
 
 @hookimpl
 def cprframe_classifiers() -> list[type[Step]]:
-    return [Arrest]
+    return [Pulse, Arrest]
+
+
+@hookimpl
+def cprframe_metrics() -> list[type[Step]]:
+    return [Outcome]

@@ -6,28 +6,71 @@ import numpy as np
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
+from cprframe_pulse._inputs import circulation, covered, shock_times, time_in
+from cprframe_pulse._timeline import Signs, find_arrests
 
 
 class Arrest(Step):
-    """Estimates when the patient was in cardiac arrest."""
+    """Estimates when each cardiac arrest began, and when and how it ended."""
 
     name: ClassVar[str] = "arrest"
-    needs: ClassVar[tuple[str, ...]] = ("tracks/compression_period",)
+    needs: ClassVar[tuple[str, ...]] = ("tracks/compression_period|tracks/rhythm|tracks/pulse",)
+    uses: ClassVar[tuple[str, ...]] = ("tracks/shock",)
     provides: ClassVar[tuple[Output, ...]] = (Output("tracks/arrest", "Time in cardiac arrest"),)
 
-    max_pause_s: float = Field(120.0, gt=0)
-    """With no other evidence, a longer time without compressions is not counted as arrest."""
+    min_rosc_s: float = Field(30.0, gt=0, le=1200)
+    """A pulse that is found for less time than this does not end an arrest."""
+    max_pause_s: float = Field(120.0, ge=30)
+    """A longer time between compressions is ROSC, unless there is shown to be no pulse."""
 
     def run(self, case: Case) -> Result:
-        periods = case.tracks["compression_period"]
-        seen = periods.coverage & Intervals(*case.span)
-        arrests = periods.intervals().close_gaps(self.max_pause_s)
-        ended_by = np.full(len(arrests), "rosc", dtype=object)
-        if arrests:
-            cut = case.span[1] - arrests.end[-1] < self.max_pause_s
-            ended_by[-1] = "end_of_recording" if cut else "end_of_efforts"
-        columns = {"ended_by": ended_by.astype(str)}
+        signs = _signs(case)
+        arrests, known = find_arrests(signs, self.min_rosc_s, self.max_pause_s)
         track = Track(
-            "arrest", arrests.start, arrests.end, columns=columns, coverage=seen | arrests
+            "arrest",
+            [arrest.start_s for arrest in arrests],
+            [arrest.end_s for arrest in arrests],
+            columns={
+                "ended_by": np.array([arrest.ended_by for arrest in arrests], dtype=str),
+                "evidence": np.array([arrest.evidence for arrest in arrests], dtype=str),
+            },
+            coverage=known,
         )
-        return Result(tracks=[track], reason="" if arrests else "there are no compressions")
+        if not arrests:
+            reason = "no compressions, lasting VF or asystole were found"
+            if not known:
+                reason += ", but neither compressions nor a pulse could have been seen"
+            return Result(tracks=[track], reason=reason)
+        return Result(tracks=[track], warnings=_warnings(case, signs, track))
+
+
+def _signs(case: Case) -> Signs:
+    pulse, no_pulse = circulation(case)
+    marked_pulse, marked_no_pulse = circulation(case, "human")
+    return Signs(
+        recording=Intervals(*case.span),
+        watched=covered(case, "compression_period"),
+        compressions=time_in(case, "compression_period"),
+        shocks=shock_times(case),
+        pulse=pulse,
+        no_pulse=no_pulse,
+        vf=time_in(case, "rhythm", "VF"),
+        vt=time_in(case, "rhythm", "VT"),
+        asystole=time_in(case, "rhythm", "AS"),
+        marked_pulse=marked_pulse,
+        marked_no_pulse=marked_no_pulse,
+    )
+
+
+def _warnings(case: Case, signs: Signs, track: Track) -> list[str]:
+    """Where the estimate is weak, unless a reviewer's marks take its place there."""
+    marks = case.tracks.origins("arrest").get("human")
+    if marks is not None:
+        track = track.select(~marks.coverage.contains(track.end))
+    advice = "Mark the arrests in an annotations file if you know them."
+    if len(track) and not (signs.pulse or signs.no_pulse):
+        return [f"The arrest times rest on compressions alone: a short ROSC is missed. {advice}"]
+    return [
+        f"ROSC at {end:.0f} s rests only on the length of the pause that follows. {advice}"
+        for end in track.end[track.columns["evidence"] == "long_pause"]
+    ]

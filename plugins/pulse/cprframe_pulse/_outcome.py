@@ -1,0 +1,138 @@
+"""The step that says how a resuscitation went."""
+
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from cprframe import Case, Intervals, Metric, Output, Result, Step, Track
+from cprframe_pulse._inputs import Samples, circulation, time_in
+
+# As long as a pulse must last, or be absent, to show how the last marked arrest ended.
+_SETTLED_S = 30.0
+# A reviewer may put the end of an arrest on the shock that ended it, or just before.
+_MARK_ERROR_S = 5.0
+_NO_ROSC = ("end_of_efforts", "end_of_recording")
+_GAP = "a gap in the recording may hide a ROSC"
+
+
+class Outcome(Step):
+    """Reports ROSC, the time to it, re-arrests and what each shock led to."""
+
+    name: ClassVar[str] = "outcome"
+    needs: ClassVar[tuple[str, ...]] = ("tracks/arrest",)
+    uses: ClassVar[tuple[str, ...]] = (
+        "tracks/pulse",
+        "tracks/rhythm",
+        "tracks/compression_period",
+        "tracks/shock",
+    )
+    provides: ClassVar[tuple[Output, ...]] = (
+        Output("metrics/rosc", "Whether circulation returned at any time in the recording"),
+        Output("metrics/time_to_rosc", "From the first recorded arrest to the first ROSC", "s"),
+        Output("metrics/rearrest_count", "Arrests that followed a ROSC"),
+        Output("tables/shock_outcomes", "Whether ROSC followed each shock"),
+    )
+
+    shock_to_rosc_s: float = Field(180.0, gt=0)
+    """ROSC counts for the last shock this long before it: a cycle of CPR and a pulse check."""
+
+    def run(self, case: Case) -> Result:
+        arrests = case.tracks["arrest"]
+        endings, inferred = _endings(case, arrests)
+        tables = {}
+        if "shock" in case.tracks:
+            times = case.tracks["shock"].start
+            outcomes = _shock_outcomes(times, arrests, endings, self.shock_to_rosc_s)
+            columns = {"time_s": times, "outcome": np.array(outcomes, dtype=str)}
+            tables["shock_outcomes"] = pd.DataFrame(columns)
+        if not len(arrests):
+            return Result(tables=tables, reason="no arrest was found or marked")
+        estimated = arrests.origin != "human"
+        rests_on_signals = inferred and "rosc" not in endings[:-1]
+        metrics = _first_rosc(case, endings, estimated or rests_on_signals)
+        metrics["rearrest_count"] = (
+            Metric(reason=_GAP)
+            if "end_of_recording" in endings[:-1]
+            else Metric(value=endings[:-1].count("rosc"), estimated=estimated)
+        )
+        return Result(metrics=metrics, tables=tables)
+
+
+def _endings(case: Case, arrests: Track) -> tuple[list[str], bool]:
+    """How each arrest ended, empty if unknown, and whether the last is inferred from signals."""
+    stated = arrests.columns.get("ended_by", np.full(len(arrests), "")).astype(str).tolist()
+    endings = [text if text in ("rosc", *_NO_ROSC) else "" for text in stated]
+    if not endings:
+        return [], False
+    # Two rows that touch are one arrest, and so may be two with unknown time between them.
+    between = arrests.coverage.overlap(
+        arrests.end[:-1], np.maximum(arrests.start[1:], arrests.end[:-1])
+    )
+    endings[:-1] = [
+        text or ("rosc" if seen else "end_of_recording")
+        for text, seen in zip(endings, between > 0, strict=False)
+    ]
+    origin = arrests.columns.get("picked_from", [arrests.origin])[-1]
+    if endings[-1] or origin == "arrest":  # that step has already weighed the same evidence
+        return endings, False
+    end_s = float(arrests.end[-1])
+    endings[-1] = _ending(case, end_s, *circulation(case, "human"))
+    if endings[-1]:
+        return endings, False
+    endings[-1] = _ending(case, end_s, *circulation(case))
+    return endings, True
+
+
+def _ending(case: Case, end_s: float, pulse: Intervals, no_pulse: Intervals) -> str:
+    """What the time after a mark that may mean ROSC or termination shows."""
+    after = Intervals(end_s, case.span[1])
+    if (pulse & after).total >= min(_SETTLED_S, max(after.total / 2, _SETTLED_S / 3)):
+        return "rosc"
+    left_alone = after - time_in(case, "compression_period")
+    if not pulse & after and (no_pulse & left_alone).total >= _SETTLED_S:
+        return "end_of_efforts"
+    return ""
+
+
+def _first_rosc(case: Case, endings: list[str], estimated: bool) -> dict[str, Metric]:
+    arrests = case.tracks["arrest"]
+    if "rosc" in endings:
+        seconds = float(arrests.end[endings.index("rosc")] - arrests.start[0])
+        return {
+            "rosc": Metric(value=True, estimated=estimated),
+            "time_to_rosc": Metric(value=seconds, estimated=estimated),
+        }
+    if "end_of_recording" in endings[:-1]:
+        reason = _GAP
+    elif not endings[-1]:
+        reason = (
+            "nothing shows whether the arrest ended in ROSC or efforts were stopped; "
+            "mark it with an ended_by of rosc or end_of_efforts"
+        )
+    elif arrests.origin != "human" and not any(circulation(case)):
+        reason = "there is no evidence for or against a pulse"
+    else:
+        return {
+            "rosc": Metric(value=False, estimated=estimated),
+            "time_to_rosc": Metric(reason="there was no ROSC"),
+        }
+    return dict.fromkeys(("rosc", "time_to_rosc"), Metric(reason=reason))
+
+
+def _shock_outcomes(
+    times: Samples, arrests: Track, endings: list[str], within_s: float
+) -> list[str]:
+    outcomes = []
+    for time, following in zip(times, np.append(times[1:], np.inf), strict=False):
+        row = int(arrests.start.searchsorted(time, side="right")) - 1
+        if row < 0 or time > arrests.end[row] + _MARK_ERROR_S:
+            outcomes.append("not_in_arrest" if arrests.coverage.contains(time) else "unknown")
+        elif arrests.end[row] > time + within_s or following <= arrests.end[row] + _MARK_ERROR_S:
+            outcomes.append("no_rosc")
+        else:
+            outcomes.append(
+                {"rosc": "rosc", "end_of_efforts": "no_rosc"}.get(endings[row], "unknown")
+            )
+    return outcomes

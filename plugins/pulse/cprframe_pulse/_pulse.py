@@ -1,0 +1,98 @@
+"""The step that decides between pulse and no pulse, with no training."""
+
+import math
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from cprframe import Case, Intervals, Output, Result, Step, Track
+from cprframe_pulse._inputs import labelled, time_in
+from cprframe_pulse._votes import votes
+from cprframe_pulse._windows import Window, measure
+
+_SETTLED_BY_RHYTHM = {"AS": "no_pulse", "VF": "no_pulse", "PEA": "no_pulse", "PR": "pulse"}
+_TRACE_COLUMNS = {"acceleration_m_s2": "acceleration", "impedance_ohm": "impedance"}
+_NUMBERS = ("score", "rate_per_min", *_TRACE_COLUMNS, "systolic_mmhg", "etco2_mmhg")
+
+
+class Pulse(Step):
+    """Decides whether there is a pulse, from the rhythm, beat-locked traces and EtCO2."""
+
+    name: ClassVar[str] = "pulse"
+    needs: ClassVar[tuple[str, ...]] = ("tracks/rhythm",)
+    uses: ClassVar[tuple[str, ...]] = (
+        "signals/ecg_*",
+        "signals/acceleration",
+        "signals/impedance",
+        "signals/ppg",
+        "signals/abp",
+        "tracks/compression_period",
+        "tracks/ventilation",
+        "tracks/carotid_state",
+        "tracks/shock",
+        "tracks/pulse",
+    )
+    provides: ClassVar[tuple[Output, ...]] = (
+        Output("tracks/pulse", "Pulse or no pulse, with the evidence, where there is enough"),
+        Output("tracks/rhythm", "Organised rhythm as PEA or PR"),
+    )
+
+    window_s: float = Field(8.0, ge=4, le=30)
+    """The time that one decision is about. Longer finds fainter traces, and blurs changes."""
+    min_score: int = Field(2, ge=1, le=8)
+    """The points of evidence, for or against a pulse, below which nothing is said."""
+
+    def run(self, case: Case) -> Result:
+        rows: list[dict[str, Any]] = [
+            {"start": start, "end": end, "label": label, "evidence": f"rhythm {rhythm}"}
+            for rhythm, label in _SETTLED_BY_RHYTHM.items()
+            for start, end in time_in(case, "rhythm", rhythm)
+        ]
+        windows = measure(case, self.window_s)
+        rows += [row for row in map(_weigh, windows) if abs(row["score"]) >= self.min_score]
+        start, end, label, evidence = (
+            [row[key] for row in rows] for key in ("start", "end", "label", "evidence")
+        )
+        columns = {key: [row.get(key, math.nan) for row in rows] for key in _NUMBERS}
+        pulse = Track(
+            "pulse",
+            start,
+            end,
+            label,
+            columns={"evidence": evidence or "", **columns},
+            coverage=Intervals(start, end),
+        )
+        reason = (
+            "the evidence is too weak" if windows else "no rhythm is known outside compressions"
+        )
+        return Result(tracks=[pulse, _split_organised(case, pulse)], reason="" if rows else reason)
+
+
+def _weigh(window: Window) -> dict[str, Any]:
+    points = votes(window)
+    score = sum(points.values())
+    return {
+        "start": window.start_s,
+        "end": window.end_s,
+        "label": "pulse" if score > 0 else "no_pulse",
+        "evidence": "; ".join(f"{name} {count:+d}" for name, count in points.items()),
+        "score": float(score),
+        "rate_per_min": window.rate_per_min,
+        "systolic_mmhg": window.systolic_mmhg,
+        "etco2_mmhg": window.etco2_mmhg,
+    } | {
+        key: window.traces[name].rms
+        for key, name in _TRACE_COLUMNS.items()
+        if name in window.traces
+    }
+
+
+def _split_organised(case: Case, pulse: Track) -> Track:
+    """Organised rhythm as PEA or PR, by a reviewer's pulse marks and elsewhere by `pulse`."""
+    marks = case.tracks.origins("pulse").get("human", Track("pulse", (), (), coverage=Intervals()))
+    organised = time_in(case, "rhythm", "organised")
+    spans = {
+        rhythm: organised & (marks.intervals(label) | (pulse.intervals(label) - marks.coverage))
+        for rhythm, label in (("PEA", "no_pulse"), ("PR", "pulse"))
+    }
+    return labelled("rhythm", **spans)
