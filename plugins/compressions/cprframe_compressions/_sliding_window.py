@@ -1,22 +1,20 @@
 """Periods of compressions from acceleration: Kern et al., Data in Brief 41:107973 (2022)."""
 
-from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from typing import Literal
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
 from cprframe.dsp import Stretch, bandpass, moving_mean, stretches
+from cprframe_compressions._waves import BRIDGE_S, SHORTEST_STRETCH_S, Samples, covered, frozen
 
-Samples = NDArray[np.float64]
 Spans = NDArray[np.intp]
-"""Rows of a first sample and the sample after the last."""
+"""One row for each period: its first sample, and the sample after its last."""
 
 _BAND_HZ = (0.2, 50.0)
 _WINDOW_S = 1.0
-_BRIDGE_S = 0.1
 
 
 class AccelerationPeriods(Step):
@@ -26,61 +24,100 @@ class AccelerationPeriods(Step):
     needs = ("signals/acceleration",)
     provides = (Output("tracks/compression_period", "Unbroken runs of compressions"),)
 
-    shrinkage_m_s3: float = Field(0.39, gt=0)
-    """Slopes of the level below this are taken as none."""
-    min_level_m_s2: float = Field(1.1, ge=0)
+    shrinkage_m_s3: float = Field(default=0.39, gt=0)
+    """A slope of the acceleration's level below this counts as none."""
+    min_level_m_s2: float = Field(default=1.1, ge=0)
     """The least mean absolute acceleration of a period."""
-    pause_ratio: float = Field(0.35, gt=0, le=1)
-    """A pause's level stays under this share of the mean level of the periods on either side."""
+    pause_ratio: float = Field(default=0.35, gt=0, le=1)
+    """A pause's level stays under this share of the level of the periods on either side."""
     pause_level: Literal["lowest", "mean"] = "lowest"
     """Which level of a pause is tested. The paper says the mean; its software takes the lowest."""
-    min_pause_s: float = Field(0.0, ge=0)
-    """Shorter pauses are closed. The paper says 1.6; its published output has shorter ones."""
-    min_period_s: float = Field(1.6, ge=0)
+    min_pause_s: float = Field(default=0.0, ge=0)
+    """Shorter pauses are closed. The paper says 1.6, but its published output has shorter ones."""
+    min_period_s: float = Field(default=1.6, ge=0)
     """Shorter periods are dropped, as in the paper's software."""
 
     def run(self, case: Case) -> Result:
-        parts = list(stretches(case.signals["acceleration"], 2 * _WINDOW_S, bridge_s=_BRIDGE_S))
-        periods = coverage = Intervals()
-        for part in parts:
-            periods |= self._periods(part)
-            coverage |= Intervals(part.start_s, part.end_s)
-        columns = {"mode": "", "source": "acceleration"}
-        track = Track("compression_period", periods.start, periods.end, columns=columns, coverage=coverage)
-        return Result(tracks=[track], reason="" if periods else "no compressions")
+        signal = case.signals["acceleration"]
+        parts = list(stretches(signal, SHORTEST_STRETCH_S, bridge_s=BRIDGE_S))
+        periods = Intervals(*np.concatenate([np.empty((0, 2)), *map(self._periods, parts)]).T)
+        coverage = covered(parts) - frozen(signal, periods)
+        track = Track(
+            "compression_period",
+            periods.start,
+            periods.end,
+            columns={"mode": "", "source": "acceleration"},
+            coverage=coverage,
+        ).within(coverage)
+        if not coverage:
+            return Result(tracks=[track], reason="the acceleration is flat, too short or empty")
+        return Result(tracks=[track], reason="" if len(track) else "no compressions were found")
 
-    def _periods(self, part):
-        rate = part.rate_hz
-        size = np.abs(bandpass(part.values, rate, *_BAND_HZ))
-        level = moving_mean(size, rate, _WINDOW_S)
-        slope = moving_mean(np.gradient(level) * rate, rate, _WINDOW_S)
-        slope = np.sign(slope) * np.maximum(np.abs(slope) - self.shrinkage_m_s3, 0)
-        moving = np.flatnonzero(slope)
-        if not moving.size:
-            return Intervals()
-        cuts = np.flatnonzero(np.diff(np.sign(slope[moving]))) + 1
-        marks = [run[np.abs(slope[run]).argmax()] for run in np.split(moving, cuts)]
-        if slope[marks[0]] < 0:
-            marks.insert(0, 0)
-        if len(marks) % 2:
-            marks.append(size.size)
-        spans = np.reshape(marks, (-1, 2))
-        means = np.array([level[a:b].mean() for a, b in spans])
-        lowest = np.array([level[a:b].min() if self.pause_level == "lowest" else level[a:b].mean() for a, b in zip(spans[:-1, 1], spans[1:, 0])])
-        real = (lowest < self.pause_ratio * (means[1:] + means[:-1]) / 2) & (spans[1:, 0] - spans[:-1, 1] >= self.min_pause_s * rate)
-        spans = np.column_stack([spans[np.append(True, real), 0], spans[np.append(real, True), 1]])
-        spans = spans[[level[a:b].mean() >= self.min_level_m_s2 and b - a >= self.min_period_s * rate for a, b in spans]]
-        half = round(rate / 2)
-        def centre(m):
-            if m in (0, size.size):
-                return m
-            at = np.arange(max(m - half, 0), min(m + half + 1, size.size))
-            return np.average(at, weights=np.abs(slope[at]))
-        t = part.start_s + np.array([centre(m) for m in spans.ravel()]) / rate
-        return Intervals(t[::2], t[1::2])
+    def _periods(self, part: Stretch) -> Samples:
+        """The paper's stages. Returns rows of start and end, in seconds."""
+        rate_hz = part.rate_hz
+        size = np.abs(bandpass(part.values, rate_hz, *_BAND_HZ))
+        level = moving_mean(size, rate_hz, _WINDOW_S)
+        slope = moving_mean(np.gradient(level) * rate_hz, rate_hz, _WINDOW_S)
+        slope = soft_shrink(slope, self.shrinkage_m_s3)
+        spans = alternating_extrema(slope)
+        spans = close_false_pauses(
+            spans, level, self.pause_ratio, self.pause_level, self.min_pause_s * rate_hz
+        )
+        is_strong = _means(size, spans) >= self.min_level_m_s2
+        is_long = spans[:, 1] - spans[:, 0] >= self.min_period_s * rate_hz
+        marks = weighted_marks(spans[is_strong & is_long], slope, round(_WINDOW_S * rate_hz / 2))
+        return part.start_s + marks / rate_hz
 
 
-class Compressions(AccelerationPeriods):
-    """Compressions and their periods."""
+def soft_shrink(values: Samples, by: float) -> Samples:
+    """Every value moved towards zero, and no further."""
+    return np.asarray(values - np.clip(values, -by, by))
 
-    name = "compressions"
+
+def alternating_extrema(slope: Samples) -> Spans:
+    """Candidate periods: from the steepest rise between two falls to the next steepest fall.
+
+    Compressions may be under way at either end of the recording, which then is the mark.
+    """
+    moving = np.flatnonzero(slope)
+    if not moving.size:
+        return np.array([[0, slope.size]])
+    turns = np.flatnonzero(np.diff(slope[moving] > 0)) + 1
+    marks = [run[np.abs(slope[run]).argmax()] for run in np.split(moving, turns)]
+    first = [0] if slope[marks[0]] < 0 else []
+    last = [slope.size] if slope[marks[-1]] > 0 else []
+    spans = np.array([*first, *marks, *last], dtype=np.intp).reshape(-1, 2)
+    return spans[spans[:, 1] > spans[:, 0]]
+
+
+def close_false_pauses(
+    spans: Spans, level: Samples, ratio: float, tested: str, min_samples: float
+) -> Spans:
+    """Join the periods on either side of a pause that is too short, or not quiet enough."""
+    if len(spans) < 2:
+        return spans
+    pauses = spans.ravel()[1:-1].reshape(-1, 2)
+    if tested == "mean":
+        in_pause = _means(level, pauses)
+    else:
+        in_pause = np.minimum.reduceat(level, pauses.ravel())[::2]
+    in_period = _means(level, spans)
+    is_real = in_pause < ratio * (in_period[:-1] + in_period[1:]) / 2
+    is_real &= pauses[:, 1] - pauses[:, 0] >= min_samples
+    return np.concatenate([spans[0, :1], pauses[is_real].ravel(), spans[-1, 1:]]).reshape(-1, 2)
+
+
+def weighted_marks(spans: Spans, slope: Samples, reach: int) -> Samples:
+    """Each mark moved to the centre of the slope around it, which may have two like peaks."""
+    marks = spans.astype(np.float64)
+    is_inner = (spans > 0) & (spans < slope.size)
+    around = np.clip(spans[is_inner][:, None] + np.arange(-reach, reach + 1), 0, slope.size - 1)
+    weights = np.abs(slope[around])
+    marks[is_inner] = (around * weights).sum(axis=1) / weights.sum(axis=1)
+    return marks
+
+
+def _means(values: Samples, spans: Spans) -> Samples:
+    sums = np.append(0.0, np.cumsum(values))
+    return np.asarray((sums[spans[:, 1]] - sums[spans[:, 0]]) / (spans[:, 1] - spans[:, 0]))

@@ -1,0 +1,62 @@
+"""What one source shows, and the limits under which every source is searched."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cprframe import Intervals, Track
+from cprframe_compressions._runs import cycles, periods_of
+from cprframe_compressions._strokes import Strokes
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The step's parameters, as the sources need them."""
+
+    shortest_cycle_s: float
+    longest_cycle_s: float
+    min_pause_s: float
+    min_depth_mm: float
+    min_impedance_ohm: float
+
+    def periods(self, strokes: Strokes, coverage: Intervals) -> Intervals:
+        """The covered time that these compressions take up."""
+        cycle = cycles(strokes["time"], self.longest_cycle_s, coverage)
+        return periods_of(strokes, cycle, self.min_pause_s) & coverage
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The compressions in one source. The track's coverage is the source's."""
+
+    compressions: Track
+    periods: Intervals
+
+    @classmethod
+    def of(cls, source: str, strokes: Strokes, coverage: Intervals, limits: Limits) -> "Findings":
+        """From strokes in mm. A size or a speed that the source cannot give is NaN."""
+        periods = limits.periods(strokes, coverage)
+        strokes = strokes[periods.contains(strokes["time"])]
+        columns = {
+            "rate_per_min": 60 / cycles(strokes["time"], limits.longest_cycle_s, coverage),
+            "depth_mm": strokes["size"],
+            "release_velocity_mm_s": strokes["up"],
+            "source": np.full(strokes.size, source),
+        }
+        return cls(
+            Track("compression", strokes["time"], columns=columns, coverage=coverage), periods
+        )
+
+    @property
+    def coverage(self) -> Intervals:
+        """The time in which this source could have seen a compression."""
+        return self.compressions.coverage
+
+    def within(self, time: Intervals) -> "Findings":
+        """The part that lies in `time`."""
+        return Findings(self.compressions.within(time), self.periods & time)
+
+    def without(self, time: Intervals) -> "Findings":
+        """With `time` as a pause."""
+        kept = self.compressions.select(~time.contains(self.compressions.start))
+        return Findings(kept, self.periods - time)
