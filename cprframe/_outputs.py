@@ -35,12 +35,26 @@ class MetricsFile(Record):
         )
 
 
-def write_outputs(case: Case, folder: str | os.PathLike[str]) -> list[str]:
-    """Write the case file, the annotations, each table and the metrics. Returns their names."""
+def write_outputs(
+    case: Case,
+    folder: str | os.PathLike[str],
+    *,
+    report: bool = True,
+    plotting_url: str | None = None,
+) -> list[str]:
+    """Write the case file, the annotations, each table, the report and the metrics.
+
+    Returns their names. With `plotting_url`, the report links its plotting script at that
+    relative path, so that many reports can share one copy.
+    """
     texts = {"annotations.csv": annotations_csv(case.tracks.all(), case.span)}
     for name, columns in case._tables.items():
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)
         texts[f"{name}.csv"] = csv_text(list(columns), rows)
+    if report:
+        from cprframe._report.page import report_html
+
+        texts["report.html"] = report_html(case, plotting_url)
     texts["metrics.json"] = MetricsFile.of(case).model_dump_json(indent=2) + "\n"
     case.save(Path(folder, "case.h5"))
     for name, text in texts.items():

@@ -35,7 +35,7 @@ def deliver(case: Case, folder: Path, *, report: bool) -> None:
     """Write an analysed case's files, and sum it up."""
     from cprframe._outputs import write_outputs
 
-    names = write_outputs(case, folder)
+    names = write_outputs(case, folder, report=report)
     show_heading(case)
     show_results(case)
     show_warnings(case)

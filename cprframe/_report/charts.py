@@ -1,0 +1,163 @@
+"""The data from which the page's scripts draw the timeline, the trends and the signals."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cprframe._case.case import Case
+from cprframe._case.intervals import Intervals
+from cprframe._case.track import Track
+from cprframe._report import lanes
+from cprframe._report.packing import pack
+from cprframe._report.wording import split_unit, title, unit_text
+from cprframe.dsp import recorded
+
+Json = dict[str, Any]
+
+_SIGNAL_ORDER = ("ecg_pads", "ecg_", "impedance", "depth", "acceleration", "co2")
+_SIGNAL_COLOURS = {"ecg": lanes.INK, "co2": lanes.GREEN, "abp": lanes.VERMILION}
+# The least that a signal's axis spans. Blown up to fill its row, asystole would look like VF.
+_LEAST_SPAN = {"mV": 2.0, "ohm": 1.0, "m/s2": 2.0, "mmHg": 20.0, "mm": 20.0, "N": 100.0}
+_MARGIN_S = 30.0
+
+
+def chart_data(case: Case) -> Json:
+    """Everything but the samples, which `packed_signals` gives."""
+    story, detail = lanes.lane_names(case)
+    trends = _compression_trends(case)
+    return {
+        "span": whole_span(case),
+        "focus": focus(case),
+        "story": story,
+        "detail": detail,
+        "lanes": {name: lane(case, case.tracks[name]) for name in story + detail},
+        "circulation": list(lanes.circulation(case)),
+        "signals": [_signal(case, name) for name in signal_names(case)],
+        "etco2": _trend("EtCO₂", "mmHg", lanes.etco2(case), lanes.GREEN),
+        "trends": [trend for trend in trends if trend],
+        "vitals": _vitals(case),
+    }
+
+
+def packed_signals(case: Case) -> list[Json]:
+    """The samples, in the order of `signal_names`."""
+    return [pack(case.signals[name].values) for name in signal_names(case)]
+
+
+def signal_names(case: Case) -> list[str]:
+    """The signals that have any value, with the ECG first."""
+
+    def rank(name: str) -> tuple[int, bool]:
+        places = (i for i, start in enumerate(_SIGNAL_ORDER) if name.startswith(start))
+        return next(places, len(_SIGNAL_ORDER)), name == "ecg_filtered"
+
+    names = (name for name, signal in case.signals.items() if not np.isnan(signal.values).all())
+    return sorted(names, key=rank)
+
+
+def signal_colour(name: str) -> str:
+    """The colour of a signal's line."""
+    return _SIGNAL_COLOURS.get(name.partition("_")[0], lanes.BLUE)
+
+
+def least_span(unit: str) -> float:
+    """The least that the axis of a signal in this unit spans."""
+    return _LEAST_SPAN.get(unit, 0.0)
+
+
+def whole_span(case: Case) -> tuple[float, float]:
+    """The case's span, but never empty."""
+    start, end = case.span
+    return start, max(end, start + 1)
+
+
+def focus(case: Case) -> tuple[float, float]:
+    """The resuscitation, if it is a small part of a long recording; else all of it."""
+    start, end = whole_span(case)
+    names = "arrest", "compression_period", "shock"
+    marked = [track for name in names if (track := case.tracks.get(name))]
+    if not any(track.kind == "interval" for track in marked):
+        return start, end
+    first, last = min(t.start[0] for t in marked), max(t.end.max() for t in marked)
+    margin = max(_MARGIN_S, 0.05 * (last - first))
+    first, last = max(start, first - margin), min(end, last + margin)
+    return (float(first), float(last)) if last - first < (end - start) / 2 else (start, end)
+
+
+def lane(case: Case, track: Track) -> Json:
+    """A track's marks, their looks, and the time in which nothing is known of it."""
+    details = []
+    for key, values in track.columns.items():
+        name, unit = split_unit(key)
+        rounded = np.round(values, 3) if values.dtype.kind == "f" else values
+        details.append({"title": title(name), "unit": unit, "values": rounded.tolist()})
+    return {
+        "name": track.name,
+        "title": title(track.name),
+        "origin": track.origin,
+        "start": track.start.tolist(),
+        "end": track.end.tolist() if track.kind == "interval" else None,
+        "kind": lanes.kinds(track),
+        "looks": {kind: asdict(look) for kind, look in lanes.looks(track).items()},
+        "details": details,
+        "unseen": list(Intervals(*case.span) - track.coverage),
+    }
+
+
+def _signal(case: Case, name: str) -> Json:
+    signal = case.signals[name]
+    return {
+        "name": name,
+        "title": title(name),
+        "description": signal.attrs.get("description", ""),
+        "unit": unit_text(signal.attrs["units"]),
+        "rate": signal.attrs["rate_hz"],
+        "start": float(signal["time"].values[0]),
+        "colour": signal_colour(name),
+        "leastSpan": least_span(signal.attrs["units"]),
+        # Dropouts of under a second show in the signal itself, and may be countless.
+        "recorded": list(recorded(signal).close_gaps(1.0)),
+    }
+
+
+def _trend(name: str, unit: str, track: Track, colour: str, target: object = None) -> Json | None:
+    if not len(track):
+        return None
+    return {
+        "title": name,
+        "unit": unit,
+        "time": np.round(track.start, 3).tolist(),
+        "value": np.round(track.columns["value"], 2).tolist(),
+        "mechanical": [kind == "mechanical" for kind in lanes.kinds(track)],
+        "colour": colour,
+        "target": target,
+    }
+
+
+def compression_readings(case: Case) -> list[tuple[str, str, Track, Any]]:
+    """The title, unit, readings and target of the rate and of the depth."""
+    track = case.tracks.get("compression", Track("compression"))
+    found = []
+    for name, column in (("rate", "rate_per_min"), ("depth", "depth_mm")):
+        metric = case.metrics.get(f"compression_{name}")
+        values = lanes.readings(track, column)
+        found.append((title(name), split_unit(column)[1], values, metric and metric.target))
+    return found
+
+
+def _compression_trends(case: Case) -> list[Json | None]:
+    return [
+        _trend(name, unit, track, lanes.BLUE, target)
+        for name, unit, track, target in compression_readings(case)
+    ]
+
+
+def _vitals(case: Case) -> list[Json | None]:
+    vitals = lanes.readings(case.tracks.get("vitals", Track("vitals")))
+    units = vitals.columns.get("unit", np.full(len(vitals), "")).astype(str)
+    trends = []
+    for label, unit in sorted(set(zip(vitals.label.tolist(), units.tolist(), strict=True))):
+        own = vitals.select((vitals.label == label) & (units == unit))
+        trends.append(_trend(title(label), unit_text(unit), own, lanes.SLATE))
+    return trends

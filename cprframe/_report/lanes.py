@@ -1,0 +1,125 @@
+"""Tracks as rows of coloured marks. The report and `Case.plot` draw the same ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cprframe._case.case import Case
+from cprframe._case.intervals import Intervals
+from cprframe._case.track import Track
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one kind of mark is drawn. Colour never stands alone: a mark or a legend names it."""
+
+    colour: str
+    text: str = ""
+    meaning: str = ""
+
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"
+VERMILION, PURPLE, YELLOW = "#d55e00", "#cc79a7", "#f0e442"
+INK, SLATE, GREY = "#1b2733", "#4a5866", "#aab4be"
+
+_PULSE = {"pulse": Look(GREEN, "Pulse"), "no_pulse": Look(SLATE, "No pulse")}
+# By track, then by `kinds`; the empty kind stands for any other.
+LOOKS: dict[str, dict[str, Look]] = {
+    "arrest": {"": Look(SLATE, "Arrest"), "rosc": Look(GREEN, "ROSC")},
+    "compression_period": {
+        "": Look(BLUE, meaning="Compressions"),
+        "manual": Look(BLUE, meaning="Manual compressions"),
+        "mechanical": Look(SKY, "Mechanical", "Mechanical compressions"),
+    },
+    "compression": {"": Look(BLUE), "mechanical": Look(SKY)},
+    "pause": {"": Look(ORANGE, meaning="Pause")},
+    "rhythm": {
+        "AS": Look(SLATE, "AS", "Asystole"),
+        "VF": Look(VERMILION, "VF", "VF"),
+        "VT": Look(PURPLE, "VT", "VT"),
+        "PEA": Look(YELLOW, "PEA", "PEA"),
+        "PR": Look(GREEN, "PR", "Rhythm with a pulse"),
+        "organised": Look(SKY, "Organised", "Organised rhythm"),
+    },
+    "pulse": _PULSE,
+    "carotid_state": {
+        **_PULSE,
+        "compression": Look(BLUE, "Compression"),
+        "artifact": Look(GREY, "Artefact"),
+    },
+    "shock": {"": Look(VERMILION)},
+    "drug": {"": Look(PURPLE)},
+    "ventilation": {"": Look(GREEN)},
+    "breath": {"": Look(GREEN)},
+}
+_SPARE_COLOURS = (SKY, ORANGE, PURPLE, GREEN, YELLOW, BLUE)
+
+_ORDER = (
+    *("arrest", "compression_period", "pause", "rhythm", "pulse", "carotid_state"),
+    *("shock", "drug", "ventilation"),
+)
+_DETAIL = ("compression", "breath", "beat", "event")
+
+
+def kinds(track: Track) -> list[str]:
+    """What decides the look of each mark: its label, or how compressions were given."""
+    if track.name in ("compression", "compression_period") and "mode" in track.columns:
+        return [str(mode) for mode in track.columns["mode"].tolist()]
+    return [""] * len(track) if track.name == "arrest" else list(track.label.tolist())
+
+
+def looks(track: Track) -> dict[str, Look]:
+    """A look for every kind of mark in the track, and for any that a reviewer may add."""
+    if track.name in LOOKS:
+        return {"": Look(GREY)} | LOOKS[track.name]
+    labels = sorted(set(track.label.tolist()) - {""}) if track.kind == "interval" else []
+    spare = {
+        label: Look(_SPARE_COLOURS[i % len(_SPARE_COLOURS)], label)
+        for i, label in enumerate(labels)
+    }
+    return {"": Look(SLATE if track.kind == "point" else GREY)} | spare
+
+
+def lane_names(case: Case) -> tuple[list[str], list[str]]:
+    """The tracks that tell the story of the case, and those that are detail. None is empty."""
+    marked = [name for name in case.tracks if len(case.tracks[name]) and name != "vitals"]
+    stand_ins = {"compression": "compression_period", "breath": "ventilation"}
+    story = [name for name in _ORDER if name in marked]
+    story += [name for name in marked if stand_ins.get(name, name) not in (*story, *_DETAIL)]
+    return story, [name for name in _DETAIL if name in marked and name not in story]
+
+
+def circulation(case: Case) -> Intervals:
+    """The time after each return of spontaneous circulation, as far as anything is known."""
+    track = case.tracks.get("arrest")
+    if track is None or not len(track):
+        return Intervals()
+    arrest = track.intervals()
+    last = str(track.columns["ended_by"][-1]) if "ended_by" in track.columns else ""
+    rosc = case.metrics.get("rosc")
+    # With one arrest and no stated ending, only the verdict on the case tells how it ended.
+    is_revived = last == "rosc" or (not last and len(arrest) == 1 and rosc and rosc.value is True)
+    after = Intervals(
+        arrest.end, np.append(arrest.start[1:], case.span[1] if is_revived else -np.inf)
+    )
+    return after & track.coverage
+
+
+def etco2(case: Case) -> Track:
+    """EtCO2 in the column ``value``: of each breath, or else the device's own readings."""
+    breaths, vitals = case.tracks.get("ventilation"), case.tracks.get("vitals")
+    if breaths is not None and len(found := readings(breaths, "etco2_mmhg")):
+        return found
+    if vitals is None or "unit" not in vitals.columns:
+        return Track("etco2", columns={"value": np.nan})
+    own = readings(vitals.select((vitals.label == "etco2") & (vitals.columns["unit"] == "mmHg")))
+    return own.select(own.columns["value"] > 0)  # a device shows 0 when it finds no breath
+
+
+def readings(track: Track, column: str = "value") -> Track:
+    """The rows that have a number in `column`, which becomes their ``value``."""
+    values = track.columns.get(column)
+    if values is None or values.dtype.kind not in "fi":
+        values = np.full(len(track), np.nan)
+    return track.replace(columns={**track.columns, "value": values}).select(np.isfinite(values))

@@ -1,0 +1,144 @@
+// A row of marks: bars for intervals, ticks for points, and hatching where nothing is known.
+
+import { Row } from "chart.js";
+import { html, svg } from "dom.js";
+import { clamp, clock, duration, figure, nearest } from "numbers.js";
+
+const LETTER_PX = 6.4;
+const MARGIN_S = 5;
+const POINT_SYMBOLS = {
+  shock: (x, y) => `M${x + 3} ${y - 9}l-8 10.5h4.5l-2.5 7.5l8 -10.5h-4.5z`,
+  drug: (x, y) => `M${x} ${y - 6}l6 6l-6 6l-6 -6z`,
+};
+
+/** Black or white, whichever reads better on `colour`. */
+function inkOn(colour) {
+  const [r, g, b] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+  return 0.3 * r + 0.59 * g + 0.11 * b > 140 ? "#1b2733" : "#fff";
+}
+
+/** The marks of a lane from charts.py, one object each. */
+export function marksOf(lane) {
+  return lane.start.map((start, row) => ({
+    start,
+    end: lane.end?.[row] ?? start,
+    kind: lane.kind[row],
+    row,
+  }));
+}
+
+export class Lane extends Row {
+  constructor(lane, { height = 20, marks = marksOf(lane), title = lane.title, quiet } = {}) {
+    super("lane", title, height);
+    Object.assign(this, { lane, marks, quiet, name: lane.name, unseen: lane.unseen });
+    this.element.dataset.lane = lane.name;
+  }
+
+  look({ kind }) {
+    return this.lane.looks[Object.hasOwn(this.lane.looks, kind) ? kind : ""];
+  }
+
+  text(mark) {
+    if (this.name === "pause") return duration(mark.end - mark.start);
+    if (this.name === "shock") return String(mark.row + 1);
+    const look = this.look(mark);
+    return look.text || (look.meaning || this.name === "compression" ? "" : mark.kind);
+  }
+
+  draw(scale) {
+    const { start, end, width } = scale;
+    const x = (time) => clamp(scale.x(time), -20, width + 20);
+    const visible = this.marks.filter((mark) => mark.end >= start && mark.start <= end);
+    const hatching = this.unseen
+      .filter(([from, to]) => x(to) - x(from) >= 1)
+      .map(([from, to]) =>
+        html("div", { class: "unseen", style: `left: ${x(from)}px; width: ${x(to) - x(from)}px` }),
+      );
+    const texts = this.quiet ? [] : this.#texts(visible, x, width);
+    const picture = svg("svg", {}, ...this.#shapes(visible, x), ...texts, ...this.decorations(x));
+    this.drawing.replaceChildren(...hatching, picture);
+  }
+
+  /** What a subclass draws on top. */
+  decorations(x) {
+    return [];
+  }
+
+  /** One path for each colour, since a lane can hold thousands of marks. */
+  #shapes(marks, x) {
+    const paths = new Map();
+    const symbol = !this.lane.end && !this.quiet && POINT_SYMBOLS[this.name];
+    const inset = this.lane.end || this.quiet ? 0 : 4;
+    let previous;
+    for (const mark of marks) {
+      const left = x(mark.start);
+      const length = Math.max(x(mark.end) - left, this.lane.end ? 0.6 : this.quiet ? 2 : 1);
+      const shape = symbol
+        ? symbol(left, this.height / 2)
+        : `M${left.toFixed(1)} ${inset}h${length.toFixed(1)}V${this.height - inset}H${left.toFixed(1)}z`;
+      const { colour } = this.look(mark);
+      if (shape !== previous) paths.set(colour, (paths.get(colour) ?? "") + shape);
+      previous = shape;
+    }
+    return [...paths].map(([fill, d]) => svg("path", { fill, d }));
+  }
+
+  /** Text goes inside a bar, or beside a point or a pause, wherever it has room. */
+  #texts(marks, x, width) {
+    const texts = [];
+    const y = this.height / 2;
+    marks.forEach((mark, i) => {
+      const text = this.text(mark);
+      if (!text) return;
+      const needed = LETTER_PX * text.length + 4;
+      const [left, right] = [Math.max(x(mark.start), 0), Math.min(x(mark.end), width)];
+      if (right - left >= needed) {
+        const fill = inkOn(this.look(mark).colour);
+        texts.push(svg("text", { x: (left + right) / 2, y, fill, "text-anchor": "middle" }, text));
+      } else if (!this.lane.end) {
+        const at = right + (this.name in POINT_SYMBOLS ? 8 : 4);
+        const room = (i + 1 < marks.length ? x(marks[i + 1].start) - 4 : width) - at;
+        if (room >= needed - 4) texts.push(svg("text", { class: "beside", x: at, y }, text));
+      }
+    });
+    return texts;
+  }
+
+  markAt(time, reach) {
+    return nearest(this.marks, (mark) => Math.max(mark.start - time, time - mark.end, 0), reach);
+  }
+
+  describe(time, reach) {
+    const mark = this.markAt(time, reach);
+    if (!mark) {
+      return this.unseen.some(([from, to]) => from <= time && time < to) ? ["Not known"] : [];
+    }
+    const look = this.look(mark);
+    const name = look.meaning || look.text || [this.lane.title, mark.kind].filter(Boolean).join(": ");
+    const when = this.lane.end
+      ? `${clock(mark.start, 1)} to ${clock(mark.end, 1)} (${duration(mark.end - mark.start)})`
+      : `At ${clock(mark.start, 1)}`;
+    if (mark.row === undefined) return [name, when];
+    const details = this.lane.details.flatMap(({ title, unit, values }) => {
+      const value = values[mark.row];
+      if (value === null || value === "") return [];
+      return `${title}: ${typeof value === "number" ? figure(value, 3) : value} ${unit}`;
+    });
+    return [name, when, ...details, `From: ${this.lane.origin}`];
+  }
+
+  windowAt(time, reach) {
+    const mark = this.markAt(time, reach);
+    if (!mark || (this.lane.end && this.name !== "pause")) return undefined;
+    const margin = this.lane.end ? MARGIN_S : 2 * MARGIN_S;
+    return [mark.start - margin, mark.end + margin];
+  }
+}
+
+/** The lane of a track by its name. That of the arrests shows the time after ROSC too. */
+export function laneOf(data, name, options = {}) {
+  const lane = data.lanes[name];
+  if (name !== "arrest") return new Lane(lane, options);
+  const rosc = data.circulation.map(([start, end]) => ({ start, end, kind: "rosc" }));
+  return new Lane(lane, { marks: [...marksOf(lane), ...rosc], ...options });
+}

@@ -1,0 +1,71 @@
+// Editing one track. A state is { marks, reviewed }, and each function returns a new one.
+// A mark is { start, end, cells }, where `cells` are its label and attributes as CSV text.
+// `reviewed` is the time that a reviewer vouches for; outside it the automatic results stand.
+
+// Whoever places an edge has judged both sides of it.
+const EDGE_S = 0.5;
+
+const sameCells = (a, b) =>
+  Object.keys({ ...a.cells, ...b.cells }).every((key) => (a.cells[key] ?? "") === (b.cells[key] ?? ""));
+
+/** Sorts marks, and joins those that touch and say the same. */
+export function joined(marks) {
+  const result = [];
+  for (const mark of marks.filter((m) => m.end > m.start).sort((a, b) => a.start - b.start)) {
+    const last = result.at(-1);
+    if (last && last.end >= mark.start && sameCells(last, mark)) {
+      result[result.length - 1] = { ...last, end: Math.max(last.end, mark.end) };
+    } else result.push(mark);
+  }
+  return result;
+}
+
+function without(marks, start, end) {
+  return marks.flatMap((mark) => {
+    if (mark.end <= start || mark.start >= end) return mark;
+    return [{ ...mark, end: start }, { ...mark, start: end }].filter((m) => m.end > m.start);
+  });
+}
+
+const asMarks = (spans) => spans.map(([start, end]) => ({ start, end, cells: {} }));
+const asSpans = (marks) => marks.map(({ start, end }) => [start, end]);
+
+export function confirm({ marks, reviewed }, start, end) {
+  return { marks, reviewed: asSpans(joined(asMarks([...reviewed, [start, end]]))) };
+}
+
+/** Lays a mark over whatever was there. */
+export function add({ marks, reviewed }, mark) {
+  const painted = joined([...without(marks, mark.start, mark.end), mark]);
+  return confirm({ marks: painted, reviewed }, mark.start, mark.end);
+}
+
+export function remove({ marks, reviewed }, mark) {
+  return confirm({ marks: marks.filter((m) => m !== mark), reviewed }, mark.start, mark.end);
+}
+
+/** Moves a mark's "start" or "end". A mark that touched that edge keeps touching it. */
+export function moveEdge({ marks, reviewed }, mark, edge, time) {
+  const opposite = edge === "start" ? "end" : "start";
+  const moved = { ...mark, [edge]: time };
+  const others = marks
+    .filter((other) => other !== mark)
+    .map((other) => (other[opposite] === mark[edge] ? { ...other, [opposite]: time } : other));
+  const painted = joined([...without(others, moved.start, moved.end), moved]);
+  const [from, to] = [Math.min(time, mark[edge]), Math.max(time, mark[edge])];
+  return confirm({ marks: painted, reviewed }, from - EDGE_S, to + EDGE_S);
+}
+
+export function shift(state, mark, seconds) {
+  return add(remove(state, mark), { ...mark, start: mark.start + seconds, end: mark.end + seconds });
+}
+
+/** The parts of `spans` that nobody has reviewed. */
+export function unreviewed({ reviewed }, spans) {
+  return asSpans(reviewed.reduce((rest, [from, to]) => without(rest, from, to), asMarks(spans)));
+}
+
+/** The parts of the marks that lie in reviewed time: the human marks. */
+export function vouchedMarks({ marks, reviewed }) {
+  return reviewed.flatMap(([from, to]) => without(without(marks, -Infinity, from), to, Infinity));
+}

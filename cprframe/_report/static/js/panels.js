@@ -1,0 +1,96 @@
+// The charts that keep their window: the timeline, rate and depth, the shocks and the details.
+
+import { Axis, Chart } from "chart.js";
+import { byId, legend } from "dom.js";
+import { Lane, laneOf } from "lane.js";
+import { MECHANICAL_COLOUR, SignalRow, TARGET_COLOUR, TrendRow } from "plot.js";
+
+const CLICK_WINDOW_S = 30;
+
+export const windowIn = (text) => text.split(" ").map(Number);
+
+/** A chart in which a click calls `go` with a window to look at. */
+function panel(container, rows, window, go) {
+  const chart = new Chart(container, rows, window);
+  chart.element.addEventListener("click", (event) => {
+    const { time, reach, row, inside } = chart.locate(event);
+    const half = Math.min(CLICK_WINDOW_S, chart.window[1] - chart.window[0]) / 2;
+    if (inside) go(row?.windowAt(time, reach) ?? [time - half, time + half]);
+  });
+  chart.draw();
+  return chart;
+}
+
+export function timeline(data, go) {
+  if (!byId("timeline-chart")) return [];
+  const lanes = data.story.map((name) => laneOf(data, name));
+  const rows = [new Axis(), ...lanes, ...(data.etco2 ? [new TrendRow(data.etco2, 76)] : [])];
+  const looks = lanes.flatMap((lane) => lane.marks.map((mark) => lane.look(mark)));
+  const entries = looks.filter((look) => look.meaning).map((look) => [look.meaning, look.colour]);
+  if (lanes.some((lane) => lane.unseen.length)) entries.push(["Not known", "var(--hatch)"]);
+  legend(byId("timeline-legend"), entries);
+  return [panel(byId("timeline-chart"), rows, data.focus, go)];
+}
+
+export function trends(data, go) {
+  if (!data.trends.length) return [];
+  const entries = [];
+  if (data.trends.some((trend) => trend.mechanical.includes(true))) {
+    entries.push(["Manual", data.trends[0].colour], ["Mechanical", MECHANICAL_COLOUR]);
+  }
+  if (data.trends.some((trend) => trend.target)) {
+    entries.push(["Target for manual compressions", TARGET_COLOUR]);
+  }
+  legend(byId("trends-legend"), entries);
+  const rows = [new Axis(), ...data.trends.map((trend) => new TrendRow(trend, 128))];
+  return [panel(byId("trends-chart"), rows, data.focus, go)];
+}
+
+/** The ECG around a shock, under the compressions, pauses and rhythm. */
+export function shockStrip(container, data, go) {
+  const [start, end] = windowIn(container.dataset.strip);
+  const time = Number(container.dataset.time);
+  const lead = data.signals.find(
+    ({ name, recorded }) =>
+      name.startsWith("ecg_") && recorded.some(([from, to]) => from < end && to > start),
+  );
+  const lanes = ["compression_period", "pause", "rhythm"]
+    .filter((name) => name in data.lanes)
+    .map((name) => laneOf(data, name, { height: 16 }))
+    .filter((lane) => lane.marks.some((mark) => mark.start < end && mark.end > start));
+  const ecg = lead ? [new SignalRow(lead, { height: 140, shocks: [time], paperZero: time })] : [];
+  if (ecg.length + lanes.length) {
+    panel(container, [new Axis(time), ...lanes, ...ecg], [start, end], () => go([start, end]));
+  }
+  if (!lead) container.append("No ECG was recorded around this shock.");
+}
+
+function recordedLane({ name, title, recorded }) {
+  return new Lane({
+    name,
+    title,
+    origin: "device",
+    start: recorded.map(([start]) => start),
+    end: recorded.map(([, end]) => end),
+    kind: recorded.map(() => ""),
+    looks: { "": { colour: "#4a5866", meaning: "Recorded" } },
+    details: [],
+    unseen: [],
+  });
+}
+
+/** A chart in a folded section is drawn when that is first opened. */
+export function detail(section, data, go) {
+  const rows = {
+    vitals: () => data.vitals.map((trend) => new TrendRow(trend, 64)),
+    recorded: () => data.signals.map(recordedLane),
+  }[section.dataset.chart];
+  let chart;
+  const show = () => {
+    if (!section.open) return;
+    chart?.draw();
+    chart ??= panel(section.lastElementChild, [new Axis(), ...rows()], data.span, go);
+  };
+  section.addEventListener("toggle", show);
+  show();
+}

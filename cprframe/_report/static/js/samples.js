@@ -1,0 +1,88 @@
+// A signal's samples: unpacking what packing.py wrote, and thinning them for drawing.
+
+import { clamp } from "numbers.js";
+
+const BLOCK = 64;
+
+async function inflate(base64) {
+  const bytes =
+    Uint8Array.fromBase64?.(base64) ?? Uint8Array.from(atob(base64), (c) => c.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+export async function unpack({ packed, size, zero, step }) {
+  const planes = await inflate(packed);
+  const values = new Float32Array(size);
+  for (let i = 0, count = 0; i < size; i++) {
+    let folded = 0;
+    for (let at = i, shift = 0; at < planes.length; at += size, shift += 8) {
+      folded |= planes[at] << shift;
+    }
+    count += (folded >>> 1) ^ -(folded & 1);
+    const value = zero + count * step;
+    // Rounding would leave a zero as something like 3e-8.
+    values[i] = count ? (Math.abs(value) < step / 20 ? 0 : value) : NaN;
+  }
+  return values;
+}
+
+/** The least and the greatest of each run of `length` entries; infinite where all are unknown. */
+function extremes(lows, highs, first, last, length) {
+  const count = Math.ceil((last - first) / length);
+  const [low, high] = [new Float32Array(count), new Float32Array(count)];
+  for (let run = 0, i = first; run < count; run++) {
+    let [least, most] = [Infinity, -Infinity];
+    for (const stop = Math.min(i + length, last); i < stop; i++) {
+      if (lows[i] < least) least = lows[i];
+      if (highs[i] > most) most = highs[i];
+    }
+    low[run] = least;
+    high[run] = most;
+  }
+  return { low, high };
+}
+
+export class Samples {
+  #blocks;
+
+  constructor(values, start, rate) {
+    Object.assign(this, { values, start, rate });
+  }
+
+  /** The time and value of the sample nearest to `time`; the value is NaN in a gap. */
+  at(time) {
+    const index = Math.round((time - this.start) * this.rate);
+    return [this.start + index / this.rate, this.values[index] ?? NaN];
+  }
+
+  /**
+   * A line through the window, with NaN in gaps. Where a pixel holds several samples, it runs
+   * through their least and greatest, so no spike is lost.
+   */
+  line(start, end, pixels) {
+    const { values, rate } = this;
+    const first = clamp(Math.floor((start - this.start) * rate), 0, values.length);
+    const last = clamp(Math.ceil((end - this.start) * rate) + 1, first, values.length);
+    const perPixel = Math.floor(((end - start) * rate) / pixels);
+    if (perPixel < 3) {
+      const y = Array.from(values.subarray(first, last));
+      return { x: y.map((_, i) => this.start + (first + i) / rate), y };
+    }
+    const unit = perPixel >= 4 * BLOCK ? BLOCK : 1;
+    if (unit > 1) this.#blocks ??= extremes(values, values, 0, values.length, BLOCK);
+    const source = unit > 1 ? this.#blocks : { low: values, high: values };
+    const length = Math.floor(perPixel / unit);
+    // Runs start at multiples of their length, or the line would shimmer as the window moves.
+    const from = Math.floor(first / unit / length) * length;
+    const { low, high } = extremes(source.low, source.high, from, Math.ceil(last / unit), length);
+    const [x, y] = [[], []];
+    for (let run = 0; run < low.length; run++) {
+      const time = this.start + ((from + (run + 0.5) * length) * unit) / rate;
+      const pair = low[run] > high[run] ? [NaN, NaN] : [low[run], high[run]];
+      x.push(time, time);
+      y.push(...(y.at(-1) > (pair[0] + pair[1]) / 2 ? pair.reverse() : pair));
+    }
+    return { x, y };
+  }
+}

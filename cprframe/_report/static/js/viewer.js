@@ -1,0 +1,139 @@
+// All signals and tracks in a window that can be moved and zoomed.
+
+import { Axis, Chart } from "chart.js";
+import { byId, html } from "dom.js";
+import { laneOf } from "lane.js";
+import { clamp, clock, duration } from "numbers.js";
+import { SignalRow } from "plot.js";
+
+const FIRST_WINDOW_S = 30;
+const LEAST_SAMPLES = 10;
+const OVERVIEW = ["arrest", "compression_period", "shock"];
+
+export class Viewer {
+  /** Lanes that stand in for those of the same name, and come first. */
+  #editing = [];
+  #hidden;
+
+  constructor(data) {
+    this.data = data;
+    this.element = byId("viewer");
+    this.axis = new Axis();
+    this.lanes = [...data.story, ...data.detail].map((name) => laneOf(data, name, { height: 18 }));
+    const shocks = data.lanes.shock?.start ?? [];
+    const height = clamp(Math.round(420 / data.signals.length), 78, 220);
+    this.signals = data.signals.map(
+      (signal, i) => new SignalRow(signal, { height: i ? height : Math.max(height, 130), shocks }),
+    );
+    this.#hidden = new Set(this.lanes.filter(({ name }) => ["beat", "breath"].includes(name)));
+    for (const lane of this.lanes) if (data.story.includes(lane.name)) this.#hidden.delete(lane);
+    this.shortest = LEAST_SAMPLES / Math.max(1, ...data.signals.map(({ rate }) => rate));
+
+    const thin = OVERVIEW.filter((name) => name in data.lanes).map((name) =>
+      laneOf(data, name, { height: 7, title: "", quiet: true }),
+    );
+    const whole = new Axis();
+    whole.element.firstChild.replaceChildren("Whole case");
+    this.overview = new Chart(byId("overview"), [whole, ...thin], data.span);
+    this.chart = new Chart(byId("viewer-chart"), [], data.span);
+    this.chart.onDrawn = () => this.#tellAbsent();
+    this.#offerRows();
+    this.#arrange();
+    this.show(this.#firstWindow());
+    this.overview.draw();
+    this.chart.draw();
+  }
+
+  get window() {
+    return this.chart.window;
+  }
+
+  get length() {
+    return this.window[1] - this.window[0];
+  }
+
+  get middle() {
+    return (this.window[0] + this.window[1]) / 2;
+  }
+
+  /** Shows a window, or the nearest one that lies in the case. */
+  show([start, end]) {
+    const [first, last] = this.data.span;
+    const length = Math.min(Math.max(end - start, this.shortest), last - first);
+    const from = clamp((start + end - length) / 2, first, last - length);
+    this.chart.window = [from, from + length];
+    this.overview.highlight(this.window);
+    const [a, b] = this.window.map((time) => clock(time, length < 5 ? 3 : length < 120 ? 1 : 0));
+    byId("window").value = `${a} to ${b} (${duration(length)})`;
+    Object.assign(this.element.dataset, { start: from, end: from + length });
+    this.chart.drawSoon();
+  }
+
+  centre(time, length = this.length) {
+    this.show([time - length / 2, time + length / 2]);
+  }
+
+  /** Multiplies the window's length, and keeps the time `about` in its place. */
+  zoom(factor, about = this.middle) {
+    const held = Math.max(factor, this.shortest / this.length);
+    this.show(this.window.map((edge) => about + (edge - about) * held));
+  }
+
+  amplify(factor) {
+    for (const row of this.signals) row.gain = clamp(row.gain * factor, 1 / 16, 16);
+    this.chart.drawSoon();
+  }
+
+  /** Goes to the next mark of a track, or with a `direction` of -1 to the one before. */
+  step(name, direction) {
+    const lane = this.lanes.find((candidate) => candidate.name === name);
+    const middles = lane?.marks.map((mark) => (mark.start + mark.end) / 2) ?? [];
+    // Near an end of the case, the window cannot be centred on the mark that it went to.
+    const from = this.stepped?.window === this.window ? this.stepped.time : this.middle;
+    const inOrder = direction > 0 ? middles : middles.toReversed();
+    const time = inOrder.find((middle) => (middle - from) * direction > 1e-6) ?? inOrder[0];
+    if (time === undefined) return;
+    this.show(lane.windowAt(time, 0));
+    this.stepped = { window: this.window, time };
+  }
+
+  edit(lanes) {
+    this.#editing = lanes;
+    this.#arrange();
+  }
+
+  #arrange() {
+    const edited = this.#editing.map(({ name }) => name);
+    const rows = [...this.lanes.filter(({ name }) => !edited.includes(name)), ...this.signals];
+    const shown = rows.filter((row) => !this.#hidden.has(row));
+    this.chart.setRows([this.axis, ...this.#editing, ...shown]);
+    this.chart.drawSoon();
+  }
+
+  #offerRows() {
+    for (const row of [...this.signals, ...this.lanes]) {
+      const box = html("input", { type: "checkbox" });
+      box.checked = !this.#hidden.has(row);
+      box.addEventListener("change", () => {
+        this.#hidden[box.checked ? "delete" : "add"](row);
+        this.#arrange();
+      });
+      byId("rows").append(html("label", {}, box, ` ${row.title}`));
+    }
+  }
+
+  #tellAbsent() {
+    const absent = this.signals.filter((row) => row.isEmpty && !this.#hidden.has(row));
+    const titles = absent.map(({ title }) => title).join(", ");
+    byId("absent").textContent = titles && `Not recorded in this window: ${titles}`;
+  }
+
+  /** The first shock, or else the start of the first thing that there is to see. */
+  #firstWindow() {
+    const { lanes, signals, story, span } = this.data;
+    if (lanes.shock) return [-0.5, 0.5].map((side) => lanes.shock.start[0] + side * FIRST_WINDOW_S);
+    const longest = signals[0]?.recorded.reduce((a, b) => (b[1] - b[0] > a[1] - a[0] ? b : a));
+    const start = Math.max(lanes[story[0]]?.start[0] ?? span[0], longest?.[0] ?? span[0]);
+    return [start, start + FIRST_WINDOW_S];
+  }
+}

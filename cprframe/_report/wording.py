@@ -1,0 +1,129 @@
+"""Names, times and numbers as a clinician reads them."""
+
+import math
+
+from cprframe._case.records import Metric
+
+_TITLES = {
+    "abp": "Arterial pressure",
+    "beat": "Device beats",
+    "breath": "Device breaths",
+    "compression": "Single compressions",
+    "compression_period": "Compressions",
+    "drug": "Drugs",
+    "ecg_pads": "ECG pads",
+    "event": "Events",
+    "pause": "Pauses",
+    "ppg": "Pleth",
+    "shock": "Shocks",
+    "ventilation": "Breaths",
+}
+_SPELLINGS = {
+    **{word: word.upper() for word in ("ecg", "cpr", "rosc", "nibp", "ibp", "iqr", "vf", "vt")},
+    **{lead.lower(): lead for lead in ("I", "II", "III", "aVR", "aVL", "aVF")},
+    **{f"v{number}": f"V{number}" for number in range(1, 7)},
+    **{gas.lower() + "2": gas + "₂" for gas in ("CO", "EtCO", "FiCO", "SpO")},
+}
+_UNITS = {"1": "", "1/min": "/min", "m/s2": "m/s²", "ohm": "Ω", "degC": "°C"}
+_UNIT_ENDINGS = {
+    "_per_min": "/min",
+    "_mm_s": "mm/s",
+    "_mmhg": "mmHg",
+    "_ohm": "Ω",
+    "_mm": "mm",
+    "_s": "s",
+    "_j": "J",
+}
+_LONGEST_IN_SECONDS = 120
+
+
+def title(name: str) -> str:
+    """``ecg_ii`` is 'ECG II', and ``longest_pause`` 'Longest pause'."""
+    first, *rest = name.split("_")
+    words = [_SPELLINGS.get(first, first[:1].upper() + first[1:])]
+    return _TITLES.get(name) or " ".join(words + [_SPELLINGS.get(word, word) for word in rest])
+
+
+def unit_text(unit: str) -> str:
+    """A unit as it is printed."""
+    return _UNITS.get(unit, unit)
+
+
+def split_unit(column: str) -> tuple[str, str]:
+    """A column's name without its unit, and that unit."""
+    ending = next((ending for ending in _UNIT_ENDINGS if column.endswith(ending)), "")
+    return column.removesuffix(ending), _UNIT_ENDINGS.get(ending, "")
+
+
+def clock(seconds: float) -> str:
+    """A time on the case's clock, as 4:05 or 1:04:05."""
+    minutes, second = divmod(int(abs(seconds)), 60)
+    hour, minute = divmod(minutes, 60)
+    text = f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+    return f"-{text}" if seconds <= -1 else text
+
+
+def duration(seconds: float) -> str:
+    """A length of time, as 8.5 s or 12 min 5 s."""
+    if abs(seconds) < _LONGEST_IN_SECONDS:
+        return f"{number(seconds)} s"
+    minutes, second = divmod(round(abs(seconds)), 60)
+    return f"{'-' if seconds < 0 else ''}{minutes} min {second} s"
+
+
+def number(value: object) -> str:
+    """A value to about three figures; empty if it is unknown."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return ""
+    if abs(value) < 1:
+        return f"{value + 0.0:.2g}"
+    return f"{value:.{0 if abs(value) >= 100 else 1}f}".removesuffix(".0")
+
+
+def scale(metric: Metric) -> int:
+    """Shares are shown in per cent."""
+    return 100 if metric.unit == "1" else 1
+
+
+def shown_unit(metric: Metric) -> str:
+    """The unit that goes with `shown_value`."""
+    is_word = isinstance(metric.value, bool | str)
+    return "" if is_word else "%" if metric.unit == "1" else unit_text(metric.unit)
+
+
+def shown_value(metric: Metric) -> str:
+    """The value, with as many decimals as it takes not to seem to meet a target that it misses."""
+    if isinstance(metric.value, bool | str | None):
+        return number(metric.value)
+    value = metric.value * scale(metric)
+    text = number(value)
+    if verdict(metric) in ("low", "high"):
+        limits = [round(end * scale(metric), 9) for end in metric.target or () if end is not None]
+        longer = (f"{value:.{decimals}f}" for decimals in range(1, 7))
+        return next((t for t in (text, *longer) if float(t) not in limits), text)
+    return text
+
+
+def target_text(metric: Metric) -> str:
+    """The target without its unit; empty if there is none."""
+    low, high = (
+        None if end is None else end * scale(metric) for end in metric.target or [None] * 2
+    )
+    if low is None:
+        return "" if high is None else f"≤ {high:g}"
+    return f"≥ {low:g}" if high is None else f"{low:g}\N{EN DASH}{high:g}"
+
+
+def verdict(metric: Metric) -> str:
+    """``met``, ``low`` or ``high``; empty with no number or no target."""
+    if isinstance(metric.value, bool | str | None) or metric.target in (None, (None, None)):
+        return ""
+    low, high = metric.target or (None, None)
+    value = round(metric.value, 6)  # 60 / 0.6 s must count as 100
+    if low is not None and value < low:
+        return "low"
+    return "high" if high is not None and value > high else "met"
