@@ -98,7 +98,8 @@ class ConfigFile:
                 changed = self._parse(f"{self._text[: match.end()]}_{self._text[match.end() :]}")
             except Exception:  # the word was part of the syntax here
                 continue
-            if repr(_lookup(changed, place)) != repr(value):
+            renamed = [*place[:-1], f"{word}_"]
+            if _lookup(changed, renamed) is not _ABSENT or _lookup(changed, place) == f"{word}_":
                 return self._text.count("\n", 0, match.start()) + 1
         return None
 

@@ -23,6 +23,8 @@ class Reader(ABC):
     """What ``--reader`` calls it."""
     generic: ClassVar[bool] = False
     """True for an open format that vendors also use: asked only if no other reader claims."""
+    folder: ClassVar[bool] = False
+    """True if a recording is a folder of files with fixed names: it then takes the folder's."""
     takes_mapping: ClassVar[bool] = False
     """Whether it uses ``self.mapping``; if not, a mapping file is refused."""
 

@@ -23,6 +23,17 @@ class Found:
     reader: Reader
     files: Sequence[File]
 
+    @property
+    def path(self) -> Path:
+        """Where the recording is: its main file, or its folder if it is one."""
+        main = Path(self.files[0].path)
+        return main.parent if self.reader.folder else main
+
+    @property
+    def name(self) -> str:
+        """What to call the recording."""
+        return self.path.absolute().name if self.reader.folder else self.files[0].name
+
     def sha256(self) -> str:
         """A hash of the content alone: names and packing do not change it."""
         hashes = sorted(hashlib.sha256(file.read()).hexdigest() for file in self.files)
@@ -55,39 +66,44 @@ def make_readers(name: str | None, mapping: str | os.PathLike[str] | None) -> li
 
 def survey(path: str | os.PathLike[str], readers: Sequence[Reader]) -> Survey:
     """Sort the files at `path` into recordings. Files that belong together are one."""
+    whole = Survey()
+    for part in surveys(walk(path), readers):
+        whole.recordings += part.recordings
+        whole.unclaimed += part.unclaimed
+        whole.errors += part.errors
+        whole.warnings += part.warnings
+    return whole
+
+
+def surveys(files: Iterable[File], readers: Sequence[Reader]) -> Iterator[Survey]:
+    """A survey of each archive in turn, so that one is in memory at a time, then of the rest."""
     result = Survey()
-    left: Iterable[File] = _unpacked(walk(path), result)
     taken: set[str] = set()
-    for generic in (False, True):
-        asked = [reader for reader in readers if reader.generic == generic]
-        passed = []
-        for file in left:
-            if file.path not in taken:
-                try:
-                    found = _claim(file, asked, result)
-                except InputError as error:
-                    result.errors.append(error)
-                    continue
-                if found is None:
-                    passed.append(file)
-                else:
-                    taken.update(member.path for member in [file, *found.files])
-                    result.recordings.append(found)
+    passed: list[File] = []
+
+    def offer(file: File, generic: bool) -> None:
+        found = _claim(file, [reader for reader in readers if reader.generic == generic], result)
+        if found is not None:
+            taken.update(member.path for member in [file, *found.files])
+            result.recordings.append(found)
+            for member in found.files:
+                member._forget()
+        else:
+            (result.unclaimed if generic else passed).append(file)
+
+    for generic, queue in ((False, files), (True, passed)):
+        for file in queue:
+            try:
+                if not generic and (members := unpack(file)) is not None:
+                    yield from surveys(members, readers)
+                elif file.path not in taken:
+                    offer(file, generic)
+            except InputError as error:
+                result.errors.append(error)
             file._forget()
-        left = passed
-    result.unclaimed = [file for file in left if file.path not in taken]
+    result.unclaimed = [file for file in result.unclaimed if file.path not in taken]
     result.recordings = _without_parts(result.recordings)
-    return result
-
-
-def _unpacked(files: Iterable[File], result: Survey) -> Iterator[File]:
-    for file in files:
-        try:
-            members = unpack(file)
-        except InputError as error:
-            result.errors.append(error)
-            continue
-        yield from [file] if members is None else _unpacked(members, result)
+    yield result
 
 
 def _claim(file: File, readers: Sequence[Reader], result: Survey) -> Found | None:

@@ -2,5 +2,7 @@
 
 from cprframe._simulator import Simulation
 from cprframe._simulator.resuscitation import simulate
+from cprframe.testing._reader_contract import ReaderContract
+from cprframe.testing._step_contract import StepContract
 
-__all__ = ["Simulation", "simulate"]
+__all__ = ["ReaderContract", "Simulation", "StepContract", "simulate"]

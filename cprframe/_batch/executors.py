@@ -1,0 +1,110 @@
+"""Where jobs run: on this machine's cores, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from cprframe._batch import job as jobs
+from cprframe._batch.isolation import Answer, run_isolated, stop_workers
+from cprframe._batch.job import Job, Settings
+from cprframe._errors import InputError, describe
+from cprframe._writing import write_file
+
+_CONNECT_S = 30
+
+
+@dataclass(frozen=True)
+class Pool:
+    """An executor, and how many jobs to hand it at a time so that none of it idles."""
+
+    executor: Executor
+    window: int
+
+    def run(self, todo: list[Job], settings: Settings) -> Iterator[tuple[Job, Answer]]:
+        """Each job with its answer, as they finish."""
+        waiting, common = iter(todo), settings.model_dump_json()
+        running: dict[Future[Answer], Job] = {}
+        while True:
+            for job in islice(waiting, self.window - len(running)):
+                arguments = common, job.model_dump_json(), settings.timeout_s
+                running[self.executor.submit(run_isolated, *arguments)] = job
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                try:
+                    answer = future.result()
+                except Exception as error:  # Dask gave up on it, or no process could start
+                    answer = {"failed": f"no worker could run it ({describe(error)})"}
+                if "refused" in answer:
+                    raise InputError(*answer["refused"])
+                yield running.pop(future), answer
+
+
+@contextmanager
+def local_pool(size: int | None) -> Iterator[Pool]:
+    """One worker process for each core that this process may use, unless `size` says."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    size = size or (len(affinity(0)) if affinity else os.cpu_count()) or 1
+    executor = ThreadPoolExecutor(size)
+    try:
+        yield Pool(executor, 2 * size)
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+        stop_workers(busy_too=True)
+
+
+@contextmanager
+def dask_pool(address: str, settings: Settings) -> Iterator[Pool]:
+    """The workers of a running scheduler, once they prove to have our versions and files."""
+    try:
+        import distributed
+    except ImportError as error:
+        hint = 'needs Dask. In the project\'s folder, run: pip install ".[dask]"'
+        raise InputError("--scheduler", hint) from error
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(address, f"no Dask scheduler answers there ({describe(error)})") from error
+    with client:
+        _check_workers(client, address, settings)
+        threads = sum(client.nthreads().values())
+        # A wide window leaves work for workers that join later.
+        yield Pool(client.get_executor(pure=False), max(4 * threads, 256))
+        client.run(stop_workers, on_error="ignore")
+
+
+def _inspect(token: str) -> tuple[dict[str, str], bool]:
+    """Runs on each Dask worker."""
+    return jobs.versions(), Path(token).exists()
+
+
+def _check_workers(client: Any, address: str, settings: Settings) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_CONNECT_S)
+    except TimeoutError as error:
+        raise InputError(address, f"has no workers. Start one: dask worker {address}") from error
+    token = Path(settings.output, f".{uuid.uuid4().hex}.part")
+    write_file(token, "")
+    try:
+        answers = client.run(_inspect, str(token), on_error="return")
+    finally:
+        token.unlink(missing_ok=True)
+    for worker, answer in sorted(answers.items()):
+        if isinstance(answer, BaseException):
+            cause = f"cannot run this version of cprframe ({describe(answer)})"
+        elif differences := jobs.version_differences(settings.versions, answer[0]):
+            cause = f"has other plugin versions: {differences}"
+        elif not answer[1]:
+            cause = f"does not see {settings.output}; workers must share the file system"
+        else:
+            continue
+        raise InputError(f"worker {worker}", cause)

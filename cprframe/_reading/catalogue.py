@@ -1,0 +1,152 @@
+"""The recordings of a whole registry, each with its annotations file."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cprframe._errors import InputError
+from cprframe._plugins.reader import Reader
+from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, surveys
+from cprframe._reading.sources import File, walk
+
+# Files that lie around in any folder. Another file that no reader knows may be a lost case.
+_NOT_RECORDINGS = {
+    *("", ".md", ".txt", ".rtf", ".log", ".pdf", ".doc", ".docx", ".html", ".htm", ".js"),
+    *(".png", ".jpg", ".jpeg", ".svg", ".toml", ".yaml", ".yml", ".py", ".r", ".ipynb"),
+}
+_ARCHIVE_SUFFIXES = (".gz", ".bz2", ".xz")
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    """Where a recording is. It holds no open file and no content."""
+
+    path: str
+    """Its main file, or its folder."""
+    main: str
+    reader: str
+    on_disk: tuple[str, ...]
+    """Its files, or the archive that holds them."""
+    annotations: str | None = None
+
+
+@dataclass
+class Catalogue:
+    """All that lies at some paths."""
+
+    recordings: list[Listed] = field(default_factory=list)
+    unusable: list[InputError] = field(default_factory=list)
+    """What should have been a recording, or its annotations."""
+    ignored: list[str] = field(default_factory=list)
+
+
+def on_disk(path: str) -> str:
+    """The file at `path`, or the archive that `path` leads into."""
+    return str(next((p for p in (Path(path), *Path(path).parents) if p.exists()), path))
+
+
+def catalogue(
+    paths: Iterable[str | os.PathLike[str]], readers: Sequence[Reader], skip: Path | None = None
+) -> Catalogue:
+    """List every recording at `paths` once, by absolute path, passing over the folder `skip`."""
+    result = Catalogue()
+    recordings: dict[str, Listed] = {}
+    marks: set[str] = set()
+    for path in paths:
+        root = Path(os.path.abspath(path))  # noqa: PTH100 (links keep their names)
+        for part in surveys(_worth_a_look(walk(root), skip), readers):
+            result.unusable += part.errors
+            for found in part.recordings:
+                main = found.files[0].path
+                files = tuple(dict.fromkeys(on_disk(file.path) for file in found.files))
+                recordings[main] = Listed(str(found.path), main, found.reader.name, files)
+                marks.update(_marks_near(found, root))
+            for file in part.unclaimed:
+                if file.name.lower().endswith(ANNOTATIONS_SUFFIX):
+                    marks.add(file.path)
+                elif Path(file.name).suffix.lower() in _NOT_RECORDINGS and file.path != str(root):
+                    result.ignored.append(file.path)
+                else:
+                    cause = "no installed reader recognises it" if file.head else "is empty"
+                    result.unusable.append(InputError(file, cause))
+                    file._forget()
+    _pair(sorted(recordings.values(), key=lambda listed: listed.main), marks, result)
+    return result
+
+
+def _worth_a_look(files: Iterator[File], skip: Path | None) -> Iterator[File]:
+    """Leaves out `skip`, and all but the case file in a folder that `analyze` wrote."""
+    for file in files:
+        if skip is not None and Path(file.path).is_relative_to(skip):
+            continue
+        is_result = file.name.endswith((".csv", ".html")) or file.name == "metrics.json"
+        is_result &= not file.name.endswith(f".{ANNOTATIONS_SUFFIX}")
+        if not (is_result and file.sibling("metrics.json") and file.sibling("case.h5")):
+            yield file
+
+
+def _stem(name: str) -> str:
+    """'a.json.gz' and 'a.tar.gz' are 'a'."""
+    path = Path(name)
+    return (path.with_suffix("") if path.suffix.lower() in _ARCHIVE_SUFFIXES else path).stem
+
+
+def _marks_near(found: Found, root: Path) -> Iterator[str]:
+    """Annotation files that a walk misses when the user names the recording itself."""
+    for place in {Path(on_disk(str(found.path))), root}:
+        if root.is_relative_to(place):
+            for stem in (_stem(place.name), place.name):
+                if (candidate := place.with_name(f"{stem}.{ANNOTATIONS_SUFFIX}")).is_file():
+                    yield str(candidate)
+
+
+def _pair(recordings: list[Listed], marks: set[str], result: Catalogue) -> None:
+    """Give each recording the annotations file that bears its name, or its folder's."""
+    by_name = {_plain(path): path for path in marks}
+    held = Counter(parent for listed in recordings for parent in Path(listed.main).parents)
+    users: dict[str, list[Listed]] = defaultdict(list)
+    for listed in recordings:
+        names = _annotation_names(listed, held)
+        own = list(dict.fromkeys(by_name[name] for name in names if name in by_name))
+        for path in own:
+            users[path].append(listed)
+        if len(own) > 1:
+            both = " and ".join(Path(path).name for path in own[:2])
+            result.unusable.append(InputError(listed.path, f"has two annotations files, {both}"))
+        else:
+            annotations = own[0] if own else None
+            result.recordings.append(
+                Listed(listed.path, listed.main, listed.reader, listed.on_disk, annotations)
+            )
+    cause = f"belongs to no recording: name it <recording>.{ANNOTATIONS_SUFFIX}, beside it"
+    broken = {(Path(e.source).parent, _stem(Path(e.source).name)) for e in result.unusable}
+    for path in sorted(marks - users.keys()):
+        if (Path(path).parent, _stem(_stem(Path(path).name))) in broken:
+            result.ignored.append(path)
+        else:
+            result.unusable.append(InputError(path, cause))
+
+
+def _plain(path: str) -> str:
+    lower = path.casefold()
+    return next((lower.removesuffix(s) for s in _ARCHIVE_SUFFIXES if lower.endswith(s)), lower)
+
+
+def _annotation_names(listed: Listed, held: Counter[Path]) -> Iterator[str]:
+    main = Path(listed.main)
+    # The folder and the archives around it, if they hold no other recording.
+    container = Path(listed.on_disk[0])
+    own = [p for p in main.parents if p == main.parent or p.is_relative_to(container)]
+    own = [place for place in own if held[place] == 1 and place.name]
+    folders = [main.parent, *(place.parent for place in own)]
+    for place in (main, *own):
+        for stem in (_stem(place.name), place.name):
+            for folder in folders if place == main else (place, *folders[1:]):
+                if place != main or folder == main.parent or held[folder] == 1:
+                    yield str(folder / f"{stem}.{ANNOTATIONS_SUFFIX}").casefold()
+    for place in own:
+        yield str(place / ANNOTATIONS_SUFFIX).casefold()

@@ -1,0 +1,236 @@
+"""Every expected value is worked out by hand from the small case below, or is the physicians'."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cprframe
+from cprframe import Case, Intervals, Track
+from cprframe.testing import StepContract
+from cprframe_quality import Quality
+
+NAN = np.nan
+
+
+def small_case(**changes):
+    """Arrest 100-220 s. Nothing is seen in 200-210. A machine takes over at 180.
+
+    Periods: 104-134, 134.5-150 (a break too short for a pause), 165-175, 180-200, 210-218.
+    """
+    manual = [np.arange(104.25, 134, 0.5), np.arange(134.8, 150, 0.6), np.arange(165.2, 175, 0.4)]
+    machine = [np.arange(180.3, 200, 0.75), np.arange(210.3, 218, 0.75)]
+    counts = [len(run) for run in (*manual, *machine)]
+    assert counts == [60, 26, 25, 27, 11]
+    seen = Intervals([90, 210], [200, 300])
+    tracks = {
+        "arrest": Track("arrest", [100], [220], origin="human"),
+        "compression_period": Track(
+            "compression_period",
+            [104, 134.5, 165, 180, 210, 250],
+            [134, 150, 175, 200, 218, 260],
+            coverage=seen,
+        ),
+        "compression": Track(
+            "compression",
+            np.concatenate([*manual, *machine, [255]]),
+            columns={
+                "rate_per_min": np.repeat([120, 100, 150, 80, 80, 60], [*counts, 1]),
+                "depth_mm": np.repeat([55, 45, 65, 40, 40, 10], [*counts, 1]),
+                "release_velocity_mm_s": 400.0,
+                "mode": np.repeat(["manual", "mechanical"], [111, 39]),
+            },
+            coverage=seen,
+        ),
+        "shock": Track("shock", [160, 190, 280]),
+        "ventilation": Track(
+            "ventilation",
+            breaths := np.r_[np.arange(101, 160, 4), np.arange(161, 240, 10)],
+            breaths + 1,
+            columns={"etco2_mmhg": np.where(breaths < 160, 20.0, 30.0)},
+            coverage=Intervals(0, 200),
+        ),
+    }
+    return Case(tracks=[track for track in (tracks | changes).values() if track is not None])
+
+
+def measured(case, **settings):
+    done = cprframe.analyze(case, [Quality(**settings)])
+    assert done.provenance.steps[0].status == "ok", done.warnings
+    return done
+
+
+def values(case, **settings):
+    return {name: metric.value for name, metric in measured(case, **settings).metrics.items()}
+
+
+def test_every_metric():
+    assert values(small_case()) == pytest.approx(
+        {
+            "compression_fraction": (46 + 10 + 20 + 8) / 110,
+            "compression_coverage": 110 / 120,
+            "arrest_duration": 120,
+            "compression_rate": 120,
+            "compression_rate_iqr": 0,
+            "compression_rate_in_target": 86 / 111,
+            "compression_depth": 55,
+            "compression_depth_iqr": 0,
+            "compression_depth_in_target": 60 / 111,
+            "release_velocity": 400,
+            "compression_count": 149,
+            "compressions_per_minute": 149 / 110 * 60,
+            "mechanical_share": 38 / 149,
+            "mechanical_compression_rate": 80,
+            "mechanical_compression_depth": 40,
+            "pause_count": 4,
+            "long_pause_count": 1,
+            "longest_pause": 15,
+            "shock_count": 3,
+            "pre_shock_pause": (10 + 0) / 2,
+            "post_shock_pause": (5 + 0) / 2,
+            "peri_shock_pause": (15 + 0) / 2,
+            "ventilation_rate": (15 + 4) / 100 * 60,
+            "ventilation_coverage": 100 / 120,
+            "ventilation_count": 19,
+            "ventilation_time_over_target": 60,
+            "etco2": 20,
+            "time_to_first_compression": 4,
+            "time_to_first_shock": 60,
+            "first_compression_time": 104,
+            "first_shock_time": 160,
+        }
+    )
+
+
+def test_pauses_shocks_and_minutes():
+    done = measured(small_case())
+    assert list(done.tracks["pause"].intervals()) == [
+        (100, 104),
+        (150, 165),
+        (175, 180),
+        (218, 220),
+    ]
+    shocks = done.tables["shocks"][["pre_shock_pause_s", "post_shock_pause_s"]]
+    np.testing.assert_array_equal(shocks, [[10, 5], [0, 0], [NAN, NAN]])
+    minutes = done.tables["minutes"].to_dict("list")
+    assert minutes["start_s"] == [100, 160]
+    assert minutes["compression_fraction"] == pytest.approx([46 / 60, 38 / 50])
+    assert minutes["compression_rate_per_min"] == [120, 150]
+    assert minutes["longest_pause_s"] == [15, 5]
+    assert minutes["ventilation_rate_per_min"] == [15, 6]
+    assert minutes["etco2_mmhg"] == [20, 30]
+    assert minutes["shock_count"] == [0, 2]
+
+
+def test_the_spread_and_a_rate_from_times_alone():
+    times = 104 + np.cumsum([0.1, 0.4, 0.5, 0.6, 0.75, 1.0, 5.0])
+    found = values(small_case(compression=Track("compression", times)))
+    assert found["compression_rate"] == pytest.approx(100)
+    assert found["compression_rate_iqr"] == pytest.approx(120 - 80)
+    assert (found["compression_depth"], found["mechanical_share"]) == (None, None)
+
+
+def test_settings_change_the_result_and_are_stored_with_it():
+    done = measured(small_case(), min_pause_s=6, depth_target_mm=(40, 50))
+    assert done.metrics["compression_fraction"].value == pytest.approx(89 / 110)
+    assert done.metrics["compression_depth_in_target"].value == pytest.approx(26 / 111)
+    assert done.metrics["compression_depth"].target == (40, 50)
+    assert done.provenance.steps[0].params["min_pause_s"] == 6
+
+
+def test_a_gap_is_not_a_pause():
+    periods = Track("compression_period", [100, 170], [140, 220], coverage=~Intervals(150, 158))
+    done = measured(small_case(compression_period=periods))
+    assert done.metrics["compression_fraction"].value == pytest.approx(90 / 112)
+    assert done.tracks["pause"].columns["complete"].tolist() == [False, False]
+    assert done.tables["shocks"].iloc[0, -3:].tolist() == pytest.approx([NAN, 10, NAN], nan_ok=True)
+
+
+def test_a_shocks_blanking_is_part_of_its_pause_but_not_of_ongoing_compressions():
+    blanked = ~Intervals([160, 190], [162, 192])
+    periods = Track("compression_period", [100, 170, 192], [140, 190, 220], coverage=blanked)
+    done = measured(small_case(compression_period=periods))
+    assert list(done.tracks["pause"].intervals()) == [(140, 170)]
+    np.testing.assert_array_equal(done.tables["shocks"]["post_shock_pause_s"], [10, NAN, NAN])
+
+
+def test_a_shock_that_ends_the_arrest_has_no_pause_after_it():
+    case = small_case(shock=Track("shock", [221]))
+    assert (values(case)["pre_shock_pause"], values(case)["post_shock_pause"]) == (3, None)
+
+
+def test_no_arrest():
+    done = measured(small_case(arrest=Track("arrest", (), ())))
+    known = {name: m.value for name, m in done.metrics.items() if m.value is not None}
+    assert known == {"arrest_duration": 0, "shock_count": 3, "first_shock_time": 160}
+    assert done.metrics["compression_fraction"].reason == "there was no arrest"
+    assert done.tables["minutes"].empty
+
+
+def test_no_compressions_is_zero_and_no_signal_is_unknown():
+    none = {
+        "compression_period": Track("compression_period", (), ()),
+        "compression": Track("compression"),
+    }
+    found = values(small_case(**none))
+    assert (found["compression_fraction"], found["longest_pause"]) == (0, 120)
+    assert (found["compression_count"], found["compression_rate"]) == (0, None)
+    blind = values(small_case(compression_period=None, compression=None, shock=None))
+    assert (blind["compression_coverage"], blind["ventilation_count"]) == (0, 19)
+    assert [blind[name] for name in ("compression_fraction", "pause_count", "shock_count")] == [
+        None
+    ] * 3
+
+
+def test_breaths_seen_only_in_pauses_give_no_rate():
+    pauses = Intervals([110, 160], [150, 200])
+    breaths = Track(
+        "ventilation", [112, 162], [113, 163], columns={"source": "impedance"}, coverage=pauses
+    )
+    periods = Track("compression_period", [100, 150], [110, 160])
+    found = values(small_case(ventilation=breaths, compression_period=periods))
+    assert (found["ventilation_count"], found["ventilation_rate"]) == (2, None)
+
+
+def test_without_a_capnogram_etco2_is_the_devices():
+    columns = {"value": [0.0, 18, 24, 50], "unit": "mmHg"}
+    vitals = Track("vitals", [105, 110, 120, 280], label="etco2", columns=columns)
+    assert values(small_case(ventilation=None, vitals=vitals))["etco2"] == 21
+
+
+def test_an_estimated_arrest_is_flagged_and_gives_no_time_to_its_own_first_compression():
+    done = measured(small_case(arrest=Track("arrest", [104], [220], origin="a_step")))
+    assert done.metrics["compression_fraction"].estimated
+    assert not done.metrics["shock_count"].estimated
+    assert done.metrics["time_to_first_compression"].value is None
+    assert not measured(small_case()).metrics["compression_fraction"].estimated
+
+
+edges = st.lists(st.integers(0, 400), min_size=2, max_size=12, unique=True).map(
+    lambda x: Intervals(sorted(x)[0:-1:2], sorted(x)[1::2])
+)
+
+
+@given(edges, edges, edges)
+def test_compressions_and_pauses_fill_the_observed_arrest_and_minutes_add_up(arrest, periods, seen):
+    tracks = [
+        Track("arrest", arrest.start, arrest.end),
+        Track("compression_period", periods.start, periods.end, coverage=seen),
+    ]
+    done = measured(Case(tracks=tracks))
+    assert done.tables["minutes"]["arrest_duration_s"].sum() == pytest.approx(arrest.total)
+    if observed := (arrest & seen).total:
+        fraction = done.metrics["compression_fraction"].value
+        assert fraction == pytest.approx((periods & arrest & seen).total / observed)
+        assert done.tracks["pause"].intervals().total == pytest.approx((1 - fraction) * observed)
+
+
+def test_the_physicians_marks_give_their_published_fraction(case_1):
+    assert values(case_1, min_pause_s=0.1)["compression_fraction"] == pytest.approx(
+        0.8726, abs=5e-5
+    )
+    assert values(case_1)["compression_fraction"] == pytest.approx(0.8726, abs=5e-4)
+
+
+class TestContract(StepContract):
+    step = Quality()

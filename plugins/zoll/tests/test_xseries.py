@@ -1,0 +1,230 @@
+import json
+import zipfile
+from datetime import datetime, timedelta
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cprframe
+from cprframe import InputError, dsp
+from cprframe.testing import ReaderContract
+from cprframe_zoll._xseries import XSeriesReader
+
+POWER_ON = datetime(2024, 3, 1, 8)
+CHANNELS = [(1, 2500, 1), (3, 2500, 1), (15, 10, 2), (48, 100, 2), (23, 5925, 3), (18, 1, 2)]
+
+
+def record(kind, seconds, *, lag=0.0, calendar_shift=0, **fields):
+    """A record at `seconds` on the waveforms' clock, logged by a clock that is `lag` behind."""
+    header = {
+        "MsecTime": round(1000 * (seconds - lag)),
+        "ElapsedTime": max(int(seconds - 5), 0),
+        "DevDateTime": (POWER_ON + timedelta(seconds=int(seconds) + calendar_shift)).isoformat(),
+    }
+    return {kind: {"StdHdr": header, **fields}}
+
+
+def wave(seconds, kind, samples, status=None, **options):
+    frame = {"WaveType": kind, "SampleTime": 4000, "UnpackedSamples": samples}
+    frame |= {"SampleStatus": status} if status else {}
+    return record("ContinWaveRec", seconds, Waveform={"WaveRec": frame}, **options)
+
+
+def export(*records, **options):
+    channels = [{"ChanType": t, "Scalar": s, "ScalarType": k} for t, s, k in CHANNELS]
+    patient = record("PatientInfo", 5, PatientData={"LastName": "SECRET", "PatientId": "SECRET"})
+    every = [record("DataChannels", 5, DataChannel=channels), patient, *records]
+    return json.dumps({"ZOLL": {"FullDisclosure": {"FullDisclosureRecord": every}}}, **options)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_content(content, name="case.json"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return cprframe.read(tmp_path / name)
+
+    return from_content
+
+
+@pytest.fixture(scope="module")
+def real_records(zoll_json):
+    """The real sample's records, each as its kind and its JSON."""
+    shape = dict[str, dict[str, list[dict[str, list[dict[str, msgspec.Raw]]]] | int]]
+    document = msgspec.json.decode(zoll_json.read_bytes(), type=shape)
+    records = document["ZOLL"]["FullDisclosure"][0]["FullDisclosureRecord"]
+    return [next(iter(record.items())) for record in records]
+
+
+def rewritten(records):
+    every = [{kind: body} for kind, body in records]
+    return msgspec.json.encode({"ZOLL": {"FullDisclosure": [{"FullDisclosureRecord": every}]}})
+
+
+def test_the_sample_has_the_counts_of_the_format_notes(zoll, real_records):
+    invalid = dict.fromkeys([1, 15, 23, 30], 0)
+    for kind, body in real_records:
+        if kind in ("ContinWaveRec", "CprAccelWaveRec"):
+            body = msgspec.json.decode(body)
+            for frame in (part["WaveRec"] for part in body.get("Waveform", [body])):
+                if frame["WaveType"] in invalid and frame["FrameSize"]:
+                    bad = np.array(frame["SampleStatus"]) & 24 != 0
+                    if frame["WaveType"] == 15:
+                        bad |= np.array(frame["UnpackedSamples"]) < -10
+                    invalid[frame["WaveType"]] += bad.sum()
+    assert int(zoll.signals["ecg_pads"].count()) == 1_022_400 - invalid[1]
+    assert int(zoll.signals["acceleration"].count()) == 1_028_634 - invalid[30]
+    assert int(zoll.signals["impedance"].count()) == 510_825 - invalid[23]
+    assert int(zoll.signals["co2"].count()) == 451_950 - invalid[15]
+    starts = [zoll.signals[name].time[0] for name in ("ecg_pads", "acceleration", "co2")]
+    assert starts == pytest.approx([133.167, 134.143, 412.167])
+    assert len(zoll.tracks["compression"]) == 2555
+    assert len(zoll.tracks["event"]) == 1221 - 874
+
+
+def test_the_samples_shock_lies_where_the_ecg_blanks(zoll):
+    shock = zoll.tracks["shock"]
+    assert shock.start == pytest.approx([924.56], abs=0.3)
+    assert shock.columns["energy_selected_j"] == [150]
+    assert shock.columns["energy_delivered_j"] == pytest.approx([178.8])
+
+
+def test_the_samples_shock_is_placed_without_any_cpr_data(real_records, read):
+    case = read(rewritten(r for r in real_records if not r[0].startswith("Cpr")))
+    assert case.tracks["shock"].start == pytest.approx([924.56], abs=0.3)
+    assert "compression" not in case.tracks
+    done = cprframe.analyze(case.crop(700, 1100))
+    assert done.metrics["shock_count"].value == 1
+    assert not [step for step in done.provenance.steps if step.status == "failed"]
+
+
+@pytest.mark.parametrize("name", ["ecg_pads", "acceleration", "impedance", "co2"])
+def test_the_sample_analyses_without_any_one_channel(zoll, name):
+    part = zoll.crop(500, 1200)
+    done = cprframe.analyze(
+        part.replace(signals={k: s for k, s in part.signals.items() if k != name})
+    )
+    assert not [step for step in done.provenance.steps if step.status == "failed"]
+    assert 0.6 < done.metrics["compression_fraction"].value < 0.95
+
+
+def test_counts_become_physical_units_and_only_invalid_samples_are_dropped(read):
+    case = read(
+        export(
+            wave(10, 1, [400, -400, 7, 8], status=[0, 1, 8, 16]),
+            wave(10, 3, 400),
+            wave(10, 48, [500, -900]),
+            wave(10, 23, [1000]),
+            record(
+                "CprAccelWaveRec",
+                10,
+                WaveRec={"UnpackedSamples": [2800, 2800, 3050], "SampleStatus": [2, 4, 0]},
+            ),
+        )
+    )
+    np.testing.assert_allclose(case.signals["ecg_pads"], [1, -1, np.nan, np.nan])
+    np.testing.assert_allclose(case.signals["ecg_ii"], [1])
+    np.testing.assert_allclose(case.signals["co2"], [37.503, np.nan], rtol=1e-4)
+    np.testing.assert_allclose(case.signals["impedance"], [5.925])
+    np.testing.assert_allclose(case.signals["acceleration"], [0, 0, 9.80665], rtol=1e-6)
+    assert case.tracks["beat"].start.tolist() == [10.004]
+    assert case.recording.start_time == "2024-03-01T08:00:00"
+
+
+def test_jitter_is_no_gap_and_a_missing_frame_is_one(read):
+    frames = [wave(t, 1, [4] * 750) for t in (10, 13.008, 16, 22)]
+    assert list(dsp.recorded(read(export(*frames)).signals["ecg_pads"])) == [(10, 19), (22, 25)]
+
+
+def test_vitals_drugs_and_an_arterial_line(read):
+    def reading(value, unit, state="valid"):
+        return {"TrendData": {"Val": {"#text": value, "@UnitsVal": unit}, "DataState": state}}
+
+    trend = {
+        "Hr": reading(80, "Beats per minute"),
+        "Spo2": reading(3, "Percent (%)", "invalid"),
+        "Nibp": {"Sys": reading(110, "mmHg"), "Time": "08:00:20"},
+        "Ibp": {"@ChanNum": 1, "SrcLabelVal": "ART"},
+    }
+    case = read(
+        export(
+            wave(10, 18, [90]),
+            *(record("TrendRpt", t, Trend=trend) for t in (30, 60)),
+            record("TreatmentSnapshotEvt", 45, TreatmentLbl="Adrenalin"),
+        )
+    )
+    assert case.tracks["vitals"].label.tolist() == ["heart_rate", "nibp_systolic", "heart_rate"]
+    assert case.tracks["vitals"].columns["value"].tolist() == [80, 110, 80]
+    assert case.tracks["drug"].label.tolist() == ["Adrenalin"]
+    assert case.signals["abp"].values.tolist() == [90]
+
+
+@pytest.mark.parametrize("with_compressions", [True, False])
+def test_events_move_onto_the_waveforms_clock(read, with_compressions):
+    times = np.sort(np.random.default_rng(0).uniform(10, 3000, 300)).tolist()
+    kind = "CprCompression" if with_compressions else "TrendRpt"
+    logs = [record(kind, t, lag=t * 0.002, TimeStamp=round(t * 1000)) for t in times]
+    case = read(export(*logs, record("DefibFireEvt", 2500, lag=5)))
+    assert case.tracks["shock"].start == pytest.approx(
+        [2500], abs=0.02 if with_compressions else 0.2
+    )
+
+
+def test_other_power_cycles_are_left_out_but_a_reset_calendar_is_not(read):
+    case = read(
+        export(
+            *(wave(t, 1, [4], calendar_shift=3600 * (t > 50)) for t in range(10, 100, 10)),
+            record("DefibFireEvt", 20, calendar_shift=-86400),
+            record("DefibFireEvt", 80, calendar_shift=3600),
+        )
+    )
+    assert case.tracks["shock"].start == pytest.approx([80], abs=0.3)
+    assert int(case.signals["ecg_pads"].count()) == 9
+    assert "1 shocks of another power cycle" in case.warnings[0]
+
+
+def test_zol_zipped_indented_and_resaved_files_read_alike(read, tmp_path):
+    records = [wave(10, 1, [400, 0], status=[1, 0])]
+    text, review = export(*records).encode(), "<Review/>".encode("utf-16")
+    zol = b"".join(len(part).to_bytes(4, "little") + part for part in (text, review))
+    with zipfile.ZipFile(tmp_path / "zipped.zol", "w") as archive:
+        archive.writestr("inner.zol", zol)
+    cases = [read(zol, "case.zol"), cprframe.read(tmp_path / "zipped.zol")]
+    cases += [read(export(*records, indent=2).encode(code)) for code in ("utf-8-sig", "utf-16")]
+    assert [case.signals["ecg_pads"].values.tolist() for case in cases] == [[1, 0]] * 4
+    with pytest.raises(InputError, match="case.zol: .*cut short"):
+        read(zol[:200], "case.zol")
+
+
+def test_no_patient_identifier_reaches_an_output(cli, tmp_path):
+    (tmp_path / "case.json").write_text(export(wave(10, 1, [4] * 750)))
+    assert cli("analyze", tmp_path / "case.json", "-o", tmp_path / "out").status == 0
+    assert not [path for path in (tmp_path / "out").iterdir() if b"SECRET" in path.read_bytes()]
+
+
+SMALL = export(
+    *(wave(t, kind, [40, 50, 60], status=[0, 1, 0]) for t in (10, 13) for kind in (1, 15)),
+    record("CprCompression", 11, TimeStamp=11000, CompDisp=2000, CompRate=100),
+    record("DefibFireEvt", 12, EnergySel=200),
+).encode()
+
+
+@given(st.integers(0, len(SMALL)), st.integers(0, 40), st.binary(max_size=3) | st.just(b"9999999"))
+def test_damage_gives_a_case_or_a_clear_error(read, at, length, junk):
+    try:
+        outcome = read(SMALL[:at] + junk + SMALL[at + length :]).recording.device
+    except InputError as error:
+        outcome = error.source[-9:]
+    assert outcome in ("ZOLL X Series", "case.json")
+
+
+class TestContract(ReaderContract):
+    reader = XSeriesReader
+
+    @pytest.fixture
+    def sample(self, tmp_path_factory):
+        path = tmp_path_factory.mktemp("sample") / "case.json"
+        path.write_bytes(SMALL)
+        return path
