@@ -1,13 +1,16 @@
 """Fixtures for the tests of the core and of every plugin."""
 
 import bz2
+import contextlib
 import os
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
 
 import cprframe
 from cprframe._cli import main
@@ -89,3 +92,36 @@ def cli(capsys):
         return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def damage():
+    """``of(content)`` draws damaged copies, and ``tolerated()`` allows only a worded InputError."""
+    wild = st.sampled_from([b"", b"0", b"-1", b"nan", b"inf", b"1e300", b"1e-300", b"9" * 30, b"x"])
+
+    def of(content):
+        def spliced(span, new):
+            return content[: span[0]] + new + content[span[1] :]
+
+        def spans(pattern):
+            return st.sampled_from([m.span() for m in re.finditer(pattern, content)] or [(0, 0)])
+
+        place = st.integers(0, len(content) - 1)
+        return st.one_of(
+            place.map(lambda n: content[:n]),
+            st.builds(
+                lambda n, b: spliced((n, n + len(b)), b), place, st.binary(min_size=1, max_size=8)
+            ),
+            st.builds(spliced, spans(rb"\d[\d.]*"), wild),
+            st.builds(spliced, spans(rb' \w+="[^"]*"|<(\w+)[^<>]*(/>|>[^<>]*</\1>)'), st.just(b"")),
+        )
+
+    @contextlib.contextmanager
+    def tolerated():
+        try:
+            yield
+        except cprframe.InputError as error:
+            if re.search(r"\w(Error|Warning): ", error.cause):  # an exception that nobody foresaw
+                raise
+
+    return SimpleNamespace(of=of, tolerated=tolerated)

@@ -75,7 +75,7 @@ def merge(case: Case, other: Case, offset_s: float, drift_ppm: float, name: str 
     clock = _Clock(float(offset_s), float(drift_ppm))
     case, other = _unanalysed(case), _unanalysed(other)
     label = _label(case, other, name)
-    sources = [clock.source(source, label) for source in _sources(other)]
+    sources = [clock.source(source, label) for source in other.provenance.inputs]
     if _is_merged(case, sources[0]):
         return case
     if name not in (None, label):
@@ -112,7 +112,7 @@ def merge(case: Case, other: Case, offset_s: float, drift_ppm: float, name: str 
 def _unanalysed(case: Case) -> Case:
     steps = {step.id for step in case.provenance.steps}
     tracks = [track for track in case.tracks.all() if track.origin not in steps]
-    provenance = Provenance(inputs=case.provenance.inputs)
+    provenance = Provenance(inputs=_sources(case))
     return Case(case.signals, tracks, case.recording, provenance=provenance)
 
 
@@ -187,7 +187,8 @@ def _bounded(track: Track, span: tuple[float, float]) -> Track:
     """A track that speaks for all time speaks only for the time that its device recorded."""
     if track.coverage != ALWAYS:
         return track
-    return track.replace(coverage=Intervals(span[0], np.nextafter(span[1], np.inf)))
+    end = np.nextafter(span[1], np.inf) if track.kind == "point" else span[1]  # for a last point
+    return track.replace(coverage=Intervals(span[0], end))
 
 
 def _add_track(

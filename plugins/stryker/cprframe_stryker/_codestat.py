@@ -125,9 +125,11 @@ def _missing_files(kinds: set[str], device: str) -> list[str]:
 
 
 def _tracks(events: Events, device: str, warnings: list[str]) -> list[Track]:
+    efforts = _cpr.cpr_efforts(events, warnings)
     if device == _LUCAS:
         tracks = _cpr.lucas_tracks(events, warnings)
     else:
-        tracks = _cpr.detected_tracks(events, "manual" if device == _TRUECPR else "", warnings)
-    cpr = next((track.intervals() for track in tracks if track.name == "compression_period"), None)
-    return [*tracks, *_events.logged_tracks(events), *_review.review_tracks(events, cpr, warnings)]
+        mode = "manual" if device == _TRUECPR else ""
+        tracks = _cpr.detected_tracks(events, efforts, mode, warnings)
+    reviewed = _review.review_tracks(events, efforts, warnings)
+    return [*tracks, *_events.logged_tracks(events), *reviewed]

@@ -10,6 +10,7 @@ from cprframe import Intervals, Track
 from cprframe_stryker._reports import Event, Events, times
 
 _MARGIN_S = 0.5  # CODE-STAT's periods reach this far past their first and last compression
+_SHORTEST_PAUSE_S = 2.0  # one missed mark at 60 a minute leaves no longer gap
 _SHALLOWEST_MM = 10.0  # no unit is stated, and a median below this is in centimetres or inches
 _LUCAS_MODE = re.compile(r"Lucas\w+Mode")
 _LUCAS_STILL = ("LucasAdjustMode", "LucasPauseMode", "PowerOff")
@@ -18,16 +19,19 @@ _LUCAS_RUNNING = "LucasContinuousMode"
 _LONGEST_SILENCE_S = 10.0
 
 
-def detected_tracks(events: Events, mode: str, warnings: list[str]) -> list[Track]:
+def detected_tracks(
+    events: Events, efforts: Intervals, mode: str, warnings: list[str]
+) -> list[Track]:
     """What CODE-STAT found in a defibrillator's impedance, or what a CPR sensor measured."""
     marks = events.of("DeviceCompression") or events.of("ChestCompression")
     at = times(marks)
-    periods = _cpr_periods(events, marks, warnings)
     seen = _valid_data(events) | Intervals(at - _MARGIN_S, at + _MARGIN_S)
     tracks = [_compression_track(marks, mode, seen, warnings)] if marks else []
-    if periods:
-        # A period runs on through the seconds after a shock, in which nothing was recorded.
-        tracks.append(_period_track(periods, mode, seen))
+    if efforts:
+        # StartCPR to StopCPR bridges the pauses for breaths and shocks, which the marks show.
+        gaps = np.diff(at) > _SHORTEST_PAUSE_S
+        pauses = Intervals(at[:-1][gaps], at[1:][gaps]).widen(-_MARGIN_S, -_MARGIN_S)
+        tracks.append(_period_track(efforts - pauses, mode, seen))
     return tracks
 
 
@@ -97,9 +101,10 @@ def _until_next(changes: Sequence[Event], types: Sequence[str], end_s: float) ->
     return Intervals(edges[:-1][chosen], edges[1:][chosen])
 
 
-def _cpr_periods(events: Events, marks: Sequence[Event], warnings: list[str]) -> Intervals:
+def cpr_efforts(events: Events, warnings: list[str]) -> Intervals:
+    """The time from each StartCPR to its StopCPR."""
     changes = events.of("StopCPR", "StartCPR")
-    at = times(marks)
+    at = times(events.of("DeviceCompression", "ChestCompression"))
     starts, ends = [], []
     for event, following in zip(changes, [*changes[1:], None], strict=False):
         if event.type != "StartCPR":

@@ -26,7 +26,7 @@ _DELIVERED = "3"  # the DefibDeliverStatus of shocks that the ECG confirms; no o
 # These have tracks of their own, or only repeat another event.
 _NOT_LISTED = re.compile(
     r"NDGE.*|.*Compression(?<!FirstCompression)(?<!LastCompression)|Ventilation|Defib|Impedance"
-    r"|St(art|op)CPR|ValidDataState.*|Lucas.*ModeChanged"
+    r"|ValidDataState.*|Lucas.*ModeChanged"
 )
 
 

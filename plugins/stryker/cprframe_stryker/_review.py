@@ -22,7 +22,7 @@ _LABELS = {
 }
 
 
-def review_tracks(events: Events, cpr: Intervals | None, warnings: list[str]) -> list[Track]:
+def review_tracks(events: Events, cpr: Intervals, warnings: list[str]) -> list[Track]:
     """Every mark in the track ``review``, and the arrests that the ROSC marks imply."""
     marks = events.of(*_LABELS)
     if not marks:
@@ -38,10 +38,10 @@ def review_tracks(events: Events, cpr: Intervals | None, warnings: list[str]) ->
     ]
     if events.of(_ROSC, _REARREST):
         changes = events.of(_START, _ROSC, _REARREST, _STOP)
-        arrest, circulation = _states(changes, cpr or Intervals(), events.end_s)
+        arrest, circulation = _states(changes, cpr, events.end_s)
         if known := arrest | circulation:
             tracks.append(Track("arrest", arrest.start, arrest.end, origin="human", coverage=known))
-        if unmarked := (cpr or Intervals()) - known:
+        if unmarked := cpr - known:
             warnings.append(
                 f"The reviewer's ROSC marks say nothing of {unmarked.total:.0f} s of CPR."
             )
@@ -52,16 +52,16 @@ def _states(changes: list[Event], cpr: Intervals, end_s: float) -> tuple[Interva
     """The time known to be in arrest, and the time known to have circulation."""
     edges = [("", 0.0), *((mark.type, mark.time_s) for mark in changes), ("", end_s)]
     arrest, circulation = Intervals(), Intervals()
-    state = ""  # the last ROSC or re-arrest; a later start of analysis does not undo it
+    state = ""  # the last mark; a start of analysis does not undo a ROSC or a re-arrest
     for (opens, start), (closes, end) in pairwise(edges):
-        state = opens if opens in (_ROSC, _REARREST) else state
+        state = state if opens == _START else opens
         between = Intervals(start, end)
         effort = cpr & between
         if state == _ROSC:
             # CPR with no mark to close the ROSC may be a re-arrest that the reviewer left out.
             closed = closes in (_REARREST, _STOP) or not effort
             circulation |= between if closed else Intervals(start, effort.start[0])
-        elif state == _REARREST and opens != _STOP:
+        elif state == _REARREST:
             if closes in (_ROSC, _STOP):
                 arrest |= between
             elif effort:
