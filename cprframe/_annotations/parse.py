@@ -1,80 +1,123 @@
 """An annotations file as tracks."""
 
-import csv
-import io
-import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cprframe._annotations import REVIEWED
 from cprframe._case.columns import Column, safe_name
 from cprframe._case.track import FIXED_COLUMNS, Track
 from cprframe._case.vocabulary import INTERVAL_TRACKS, LABELS, POINT_TRACKS
 from cprframe._errors import InputError
+from cprframe._reading.cells import MISSING, is_number
+from cprframe._reading.names import key
 from cprframe._reading.sources import File
-from cprframe._reading.text import decode_text
+from cprframe._reading.table import Table, read_table, table_header
+from cprframe._reading.units import known_unit
 from cprframe._writing import plain_text
 
-
-@dataclass(frozen=True)
-class _Row:
-    line: int
-    start: float
-    end: float
-    label: str
-    attributes: dict[str, str]
+_NEEDED = ("track", "start_s")
 
 
 def parse_annotations(file: File, kinds: Mapping[str, str]) -> list[Track]:
     """One track for each name and origin in the file. `kinds` are those of a case's tracks."""
-    reader = csv.DictReader(io.StringIO(decode_text(file.read(), file), newline=""), restval="")
-    reader.fieldnames = [safe_name(key) for key in reader.fieldnames or ()]
-    if not {"track", "start_s"} <= set(reader.fieldnames):
+    if not table_header(file, expect=_NEEDED):
         raise InputError(file, "needs the header track,start_s,end_s,label")
-    rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
-    for cells in reader:
-        try:
-            start, end = float(cells["start_s"]), float(cells.get("end_s") or "nan")
-        except ValueError as error:
-            raise InputError(file, f"line {reader.line_num}: {error}") from error
-        attributes = {k: plain_text(v) for k, v in cells.items() if k not in FIXED_COLUMNS and v}
-        row = _Row(reader.line_num, start, end, plain_text(cells.get("label", "")), attributes)
-        rows[safe_name(cells["track"]), safe_name(cells.get("origin") or "human")].append(row)
+    marks = _Marks(file, read_table(file, expect=_NEEDED))
     known = dict.fromkeys(POINT_TRACKS, "point") | dict.fromkeys(INTERVAL_TRACKS, "interval")
     known |= {**kinds, REVIEWED: "interval"}
-    return [_track(file, *key, found, known.get(key[0])) for key, found in rows.items()]
+    return [
+        marks.track(name, origin, np.array(rows), known.get(name))
+        for (name, origin), rows in marks.grouped().items()
+    ]
 
 
-def _track(file: File, name: str, origin: str, rows: list[_Row], kind: str | None) -> Track:
-    is_point = kind == "point" if kind else all(math.isnan(row.end) for row in rows)
-    for row in rows:
-        if not math.isfinite(row.start):
-            raise InputError(file, f"line {row.line}: start_s needs a time in seconds")
-        if is_point and not (math.isnan(row.end) or row.end == row.start):
-            raise InputError(file, f"line {row.line}: '{name}' marks are points: empty end_s")
-        if not is_point and not (math.isfinite(row.end) and row.end >= row.start):
-            raise InputError(file, f"line {row.line}: '{name}' needs an end_s after its start_s")
-    spelling = {safe_name(label): label for label in LABELS.get(name, ())}
-    if name == "rhythm":
-        spelling["organized"] = "organised"
-    keys = dict.fromkeys(key for row in rows for key in row.attributes)
-    return Track(
-        name,
-        [row.start for row in rows],
-        None if is_point else [row.end for row in rows],
-        [spelling.get(safe_name(row.label), row.label) for row in rows],
-        origin=origin,
-        columns={key: _column([row.attributes.get(key, "") for row in rows]) for key in keys},
-    )
+class _Marks:
+    """The rows of an annotations file."""
+
+    def __init__(self, file: File, table: Table) -> None:
+        self._table = table
+        self._positions: dict[str, int] = {}
+        fixed = {key(name): name for name in FIXED_COLUMNS}
+        for position, header in enumerate(table.names):
+            name = fixed.get(key(header), safe_name(header))
+            if header and self._positions.setdefault(name, position) != position:
+                raise InputError(file, f"has two columns named '{name}'")
+        for name in self._positions.keys() - FIXED_COLUMNS:
+            stem, _, unit = name.partition("_")
+            is_end = stem in ("end", "stop") and (not unit or known_unit(unit))
+            if is_end and "end_s" not in self._positions:
+                raise InputError(file, f"has a column '{name}'. Name it end_s, in seconds.")
+        self._text = {
+            name: np.array([cell.strip(" ") for cell in table.text(position)], object)
+            for name, position in self._positions.items()
+            if name not in ("start_s", "end_s")
+        }
+        self._start = table.numbers(self._positions["start_s"])
+        self._end = np.full(len(table), np.nan)
+        if "end_s" in self._positions:
+            self._end = table.numbers(self._positions["end_s"])
+
+    def grouped(self) -> dict[tuple[str, str], list[int]]:
+        """The rows of each track and origin."""
+        cells: dict[tuple[str, str], list[int]] = defaultdict(list)
+        origins = self._text.get("origin", [""] * len(self._table))
+        for row, pair in enumerate(zip(self._text["track"], origins, strict=True)):
+            cells[pair].append(row)
+        groups: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for (name, origin), rows in cells.items():
+            if _is_missing(name):
+                raise self._table.error(rows[0], "the track needs a name, such as arrest or shock")
+            if not name.startswith("#"):
+                groups[safe_name(name), "human" if _is_missing(origin) else safe_name(origin)] += (
+                    rows
+                )
+        return {pair: sorted(rows) for pair, rows in groups.items()}
+
+    def track(self, name: str, origin: str, rows: NDArray[np.intp], kind: str | None) -> Track:
+        start, end = self._start[rows], self._end[rows]
+        is_point = kind == "point" if kind else bool(np.isnan(end).all())
+        faults = {"start_s needs a time in seconds": ~np.isfinite(start)}
+        if is_point:
+            faults[f"'{name}' marks are points: empty end_s"] = ~np.isnan(end) & (end != start)
+        else:
+            faults[f"'{name}' needs an end_s after its start_s"] = ~np.isfinite(end) | (end < start)
+        for cause, is_wrong in faults.items():
+            if is_wrong.any():
+                raise self._table.error(int(rows[is_wrong][0]), cause)
+        labels = self._text["label"][rows].tolist() if "label" in self._text else [""] * rows.size
+        spelling = {safe_name(label): label for label in LABELS.get(name, ())}
+        if name == "rhythm":
+            spelling["organized"] = "organised"
+        respelt = {cell: spelling.get(safe_name(cell), plain_text(cell)) for cell in set(labels)}
+        columns = {k: self._column(k, rows) for k in self._text if k not in FIXED_COLUMNS}
+        return Track(
+            name,
+            start,
+            None if is_point else end,
+            [respelt[label] for label in labels],
+            origin=origin,
+            columns={k: column for k, column in columns.items() if column is not None},
+        )
+
+    def _column(self, name: str, rows: NDArray[np.intp]) -> Column | None:
+        """An attribute as booleans, numbers or text; None if these rows do not have it."""
+        cells = self._text[name][rows]
+        filled = {cell.lower() for cell in set(cells) if not _is_missing(cell)}
+        if not filled:  # among numbers 'none' is no value, but alone it is an answer
+            return _as_text(cells) if "none" in set(cells) else None
+        if {cell.lower() for cell in set(cells)} <= {"true", "false"}:
+            return np.array([cell.lower() == "true" for cell in cells])
+        if all(is_number(cell) or cell.lstrip("-") == "inf" for cell in filled):
+            return self._table._numbers_in(self._positions[name], rows)
+        return _as_text(cells)
 
 
-def _column(cells: list[str]) -> Column:
-    if all(cell.lower() in ("true", "false") for cell in cells):
-        return np.array([cell.lower() == "true" for cell in cells])
-    try:
-        return np.array([float(cell or "nan") for cell in cells])
-    except ValueError:
-        return np.array(cells)
+def _as_text(cells: NDArray[np.object_]) -> Column:
+    return np.array([plain_text(cell) for cell in cells], dtype=str)
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING

@@ -5,6 +5,9 @@ MAX_BYTES = 2 * 1024**3
 """Unpacked, for one file and for all members of one archive."""
 MAX_SAMPLES = 250_000_000
 """In one signal, gaps included: 48 h at 1,400 Hz, or 17 h at 4,000 Hz."""
+MAX_SHEET_CELLS = 20_000_000
+MAX_COLUMNS = 2000
+"""In a table, or in a MATLAB matrix."""
 MAX_MEMBERS = 100_000
 MAX_NESTING = 4
 """Layers of compression and archives around a file."""

@@ -21,6 +21,7 @@ from cprframe._reading.units import factor, known_unit
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Rate = Annotated[float, Field(gt=0, le=1e6)]
+Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Source = str | StrictInt
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "unix_s", "unix_ms", "unix_us", "unix_ns"]
 
@@ -92,7 +93,7 @@ class MappingFile(Record):
     rate_hz: Rate | None = None
     """Samples a second, for every signal that has no rate of its own here."""
     time: TimeEntry = TimeEntry.model_construct()
-    signals: dict[Annotated[str, StringConstraints(pattern=NAME_PATTERN)], SignalEntry] = {}
+    signals: dict[Name, SignalEntry] = Field(default_factory=dict)
     """The signals, by the name that they get in the case."""
     ignore: tuple[Source, ...] = ()
     """Columns, variables or channels to leave out."""

@@ -28,7 +28,8 @@ def decode_text(content: bytes, source: object, *, partial: bool = False) -> str
             encoding = "utf-16-be"
     for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
-            return codecs.getincrementaldecoder(candidate)().decode(content, final=not partial)
+            text = codecs.getincrementaldecoder(candidate)().decode(content, final=not partial)
+            return text.lstrip("\ufeff")  # a second program may have added a second mark
         except UnicodeError:
             continue
     raise InputError(source, "is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")

@@ -77,12 +77,12 @@ def units_like(target: str) -> list[str]:
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """The name and the unit in 'ECG [mV]', 'ECG (mV)', 'ECG / mV' or 'ecg_mv'; '' for no unit."""
+    """The name and the unit in 'ECG [mV]', 'ECG (mV)', 'ECG / mV' or 'ecg_mv'; '' for none."""
     header = header.strip()
     if match := _BRACKETED.fullmatch(header):
         return match[1], (match[2] or match[3] or match[4] or "").strip()
     match = _SUFFIXED.fullmatch(header)
-    # 'ECG V' is a chest lead, and 'co2_in' is inspired.
-    if match and known_unit(match[2]) not in (None, "V", "in"):
+    # 'ECG V' is a chest lead, 'co2_in' is inspired, and 'flow_l_min' is not in minutes.
+    if match and known_unit(match[2]) not in (None, "V", "in", *_FACTORS["s"]):
         return match[1], match[2]
     return header, ""

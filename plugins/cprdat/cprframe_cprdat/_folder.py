@@ -1,15 +1,13 @@
 """A CPRDAT case: a ZOLL X Series recording and its physicians' marks, as a folder of CSV files."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from cprframe import Case, File, InputError, Reader, Recording, Track
-from cprframe.reading import decode_text, signal_from_frames
+from cprframe.reading import read_table, signal_from_frames
 
 _M_S2_PER_COUNT = 0.004 * 9.80665
 _LOWEST_CO2_MMHG = -1.0
@@ -38,6 +36,7 @@ class CprdatReader(Reader):
     """A case folder of the CPRDAT data set, with the physicians' marks."""
 
     name = "cprdat"
+    folder = True
 
     def recognises(self, file: File) -> bool:
         columns = _FILES.get(_listed_name(file), ())
@@ -69,8 +68,8 @@ def _listed_name(file: File) -> str:
 
 
 def _columns(file: File, names: Sequence[str]) -> Columns:
-    table = pd.read_csv(io.StringIO(decode_text(file.read(), file)))
-    return [table[name].to_numpy(dtype=np.float64) for name in names]
+    table = read_table(file, expect=names)
+    return [table.numbers(name) for name in names]
 
 
 def _signal(

@@ -2,8 +2,9 @@
 
 from cprframe import Reader, hookimpl
 from cprframe_philips._mrx import MrxReader
+from cprframe_philips._research import Heartstart4000Reader, MrxExportReader
 
 
 @hookimpl
 def cprframe_readers() -> list[type[Reader]]:
-    return [MrxReader]
+    return [MrxReader, MrxExportReader, Heartstart4000Reader]

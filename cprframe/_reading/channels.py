@@ -1,0 +1,111 @@
+"""The columns of a table and the variables of a MATLAB file, in one form."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from numpy.typing import NDArray
+
+from cprframe._errors import InputError
+from cprframe._reading.cells import Cells, is_number, present
+from cprframe._reading.dates import is_time
+from cprframe._reading.mapping import MappingFile
+from cprframe._reading.names import words
+from cprframe._reading.sources import File
+from cprframe._reading.table import load_table
+from cprframe._reading.units import known_unit, split_unit, units_like
+
+_TIME_WORDS = r"t|times?|time_?stamps?|date_?time|zeit|zeitstempel|tiempo|temps|tid|elapsed|epoch"
+_TIME_LABEL = re.compile(rf"(.+_)?({_TIME_WORDS})(_.+|\d+)?|seconds?|sec|ms|milliseconds?")
+
+
+def is_time_label(label: str) -> bool:
+    """Whether a name, without its unit, says that this is a time axis."""
+    return bool(_TIME_LABEL.fullmatch(words(label)))
+
+
+@dataclass(eq=False)
+class Channel:
+    """A run of values, with whatever the file says about it."""
+
+    source: str | int
+    """What a mapping calls it."""
+    label: str
+    """Its name, without its unit or the structs around it."""
+    size: int
+    load: Callable[[], NDArray[Any]]
+    unit: str = ""
+    rate_hz: float | None = None
+    start_s: float = 0.0
+    folder: str = ""
+    """The struct that holds it."""
+    is_numeric: bool = True
+    dates: Cells | None = None
+    """Its cells, if they are text that may be times."""
+
+    @property
+    def is_time(self) -> bool:
+        """Whether its name says that it is a time axis."""
+        # 'T1 [°C]' is a temperature.
+        is_other = self.unit and not self.time_unit and re.fullmatch(r"(?i)t\d*", self.label)
+        could_be = self.dates is not None or (self.is_numeric and not is_other)
+        return could_be and is_time_label(self.label)
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of time that its header states."""
+        parts = words(self.label).split("_") if self.label else []
+        stated = [self.unit] if self.unit else [p for p in parts if len(p) > 1 or p == parts[-1]]
+        unit = next((u for text in stated if (u := known_unit(text)) in units_like("s")), None)
+        return f"unix_{unit}" if unit and {"unix", "epoch", "posix"} & set(parts) else unit
+
+    def __str__(self) -> str:
+        return f"column {self.source}" if isinstance(self.source, int) else f"'{self.source}'"
+
+
+@dataclass
+class Contents:
+    """All that a table or a MATLAB file holds."""
+
+    channels: Sequence[Channel]
+    fail: Callable[[Channel, int, str], InputError]
+    """Words an error about one sample of a channel."""
+    is_table: bool
+    first_empty_line: Callable[[], int | None] = lambda: None
+    simulated: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def table_contents(file: File, plan: MappingFile) -> Contents:
+    """The columns of a table that hold anything."""
+    table = load_table(file, plan.table)
+    if not len(table):
+        raise InputError(file, "has no rows of values")
+    channels = []
+    for i, name in enumerate(table.names):
+        cells = table._columns[i]
+        known = present(cells[:1000]).drop_null() or present(cells).drop_null()[:1000]
+        sample = known.to_pylist()
+        label, unit = split_unit(name)
+        is_numeric = 2 * sum(map(is_number, sample)) >= len(sample)
+        may_be_dates = any(map(is_time, sample)) or (plan.time.format and sample)
+        channels.append(
+            Channel(
+                name if name and table.names.count(name) == 1 else i + 1,
+                label,
+                len(table),
+                partial(table.numbers, i),
+                unit,
+                is_numeric=is_numeric,
+                dates=cells if may_be_dates else None,
+            )
+        )
+
+    def fail(channel: Channel, row: int, cause: str) -> InputError:
+        return table.error(row, f"in {channel}, {cause}")
+
+    return Contents(channels, fail, True, table._first_empty_line)

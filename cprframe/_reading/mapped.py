@@ -1,0 +1,254 @@
+"""The reader of recordings that are held as tables or MATLAB files."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from cprframe._case.case import Case
+from cprframe._case.columns import safe_name
+from cprframe._case.records import Recording
+from cprframe._case.signal import make_signal
+from cprframe._errors import InputError
+from cprframe._plugins.reader import Reader
+from cprframe._reading.cells import CellError
+from cprframe._reading.channels import Channel, Contents, table_contents
+from cprframe._reading.dates import Clock, clock_from_text
+from cprframe._reading.limits import check_extent
+from cprframe._reading.mapping import MappingFile
+from cprframe._reading.matching import KnownChannel, Match, match_channels, starter_mapping
+from cprframe._reading.matlab import matlab_contents, matlab_words
+from cprframe._reading.matlab_file import is_matlab
+from cprframe._reading.remap import described
+from cprframe._reading.sniffing import holds_samples, table_words
+from cprframe._reading.sources import File
+from cprframe._reading.timing import Grid, on_even_grid
+from cprframe._reading.units import factor
+
+_NOT_SINCE_POWER_ON_S = 1e8
+"""Three years. Larger times count from some epoch, and not from the start of a recording."""
+_LISTED = 12
+_DURATION_TOLERANCE = 0.05
+
+
+class MappedReader(Reader):
+    """Reads a table or a MATLAB file by its names, a device's known channels and a mapping.
+
+    A device's plugin sets `marks` and `device`, and overrides `channel`.
+    """
+
+    takes_mapping = True
+    device: ClassVar[str] = ""
+    """Maker and model."""
+    marks: ClassVar[str] = ""
+    """A regular expression that tells the device's files. It is sought, in any letter case, in a
+    mapping's ``device``, or else in a table's title and header or a MATLAB file's names and text.
+    With none, any table of samples or MATLAB file is taken."""
+
+    def channel(self, label: str) -> KnownChannel | None:
+        """What is known of the channel with this label, which comes as `safe_name` gives it."""
+        return None
+
+    def recognises(self, file: File) -> bool:
+        plan = self._plan
+        if self.marks:
+            said = plan.device or (matlab_words(file) if is_matlab(file) else table_words(file))
+            if not re.search(self.marks, said, re.IGNORECASE):
+                return False
+        return is_matlab(file) or holds_samples(file, plan)
+
+    def read(self, files: Sequence[File]) -> Case:
+        file, plan = files[0], self._plan
+        contents = (matlab_contents if is_matlab(file) else table_contents)(file, plan)
+        matches = match_channels(contents, plan, lambda label: self.channel(safe_name(label)))
+        matches = _complete(file, matches, contents, plan, self.device)
+        clocks, zero = _clocks(file, matches, contents, plan)
+        signals = {}
+        for match in matches:
+            if (signal := _signal(file, match, clocks, contents, plan)) is not None:
+                signals[match.name] = signal
+        if not signals:
+            raise InputError(file, "holds no signal with more than one value")
+        _check_assumed_rates(file, matches, signals, contents)
+        recording = Recording(
+            device=self.device,
+            start_time=zero and zero.isoformat(),
+            simulated=contents.simulated,
+        )
+        return Case(signals, (), described(recording, plan, contents.warnings))
+
+    @cached_property
+    def _plan(self) -> MappingFile:
+        return MappingFile.load(self.mapping)
+
+
+def _complete(
+    file: File, matches: list[Match], contents: Contents, plan: MappingFile, device: str
+) -> list[Match]:
+    """The matches that lack nothing, provided that none that matters is among the others."""
+    if not matches:
+        raise InputError(file, "holds no numbers other than times")
+    lacking = [match for match in matches if any(match.lacks(plan))]
+    complete = [match for match in matches if match not in lacking]
+    blocking = [match for match in lacking if match.is_wanted] or ([] if complete else lacking)
+    if blocking:
+        what = list(dict.fromkeys(lack for match in blocking for lack in match.lacks(plan)))
+        shown = [match for match in matches if match.is_wanted or match in blocking][:_LISTED]
+        raise InputError(
+            file,
+            f"does not state {_listed(what)}. Save the lines below as mapping.toml, replace each "
+            "question mark, name the signals (ecg_pads, impedance, co2, acceleration, ...) and "
+            f"pass it with --mapping:\n\n{starter_mapping(shown, plan, device)}",
+        )
+    if left := [str(match.channel) for match in lacking if match.channel.label]:
+        contents.warnings.append(
+            f"Left out {_listed(left)}, for want of a unit or a rate. A mapping file can give them."
+        )
+    if any(match.time is None for match in complete) and (line := contents.first_empty_line()):
+        raise InputError(
+            file,
+            f"line {line} is empty, and with no times nothing shows whether a sample is missing "
+            "there. Write NaN in it, or delete it.",
+        )
+    return complete
+
+
+def _listed(items: Sequence[str]) -> str:
+    more = [f"{len(items) - _LISTED} more"] if len(items) > _LISTED else []
+    *first, last = [*items[:_LISTED], *more]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _clocks(
+    file: File, matches: Sequence[Match], contents: Contents, plan: MappingFile
+) -> tuple[dict[Channel, np.ndarray], datetime | None]:
+    """Each time axis in seconds on one clock, and the date and time of that clock's zero."""
+    axes = dict.fromkeys(match.time for match in matches if match.time)
+    clocks = {axis: _clock(file, axis, contents, plan) for axis in axes}
+    kinds = {(c.zero is None, c.zero is None or c.zero.tzinfo is None) for c in clocks.values()}
+    if len(kinds) > 1:
+        names = _listed([str(axis) for axis in axes])
+        raise InputError(file, f"has times of different kinds in {names}. Keep one kind.")
+    starts = [c.zero + timedelta(seconds=np.nanmin(c.seconds)) for c in clocks.values() if c.zero]
+    zero = min(starts, default=None)
+    if zero and plan.start_time:
+        if (zero.tzinfo is None) != (plan.start_time.tzinfo is None):
+            cause = "must have a time zone if the recording's times have one, and only then"
+            raise plan.error(["start_time"], cause)
+        zero = plan.start_time
+    if zero:
+        return {
+            a: c.seconds + (c.zero - zero).total_seconds() for a, c in clocks.items() if c.zero
+        }, zero
+    first = min((float(np.nanmin(clock.seconds)) for clock in clocks.values()), default=0.0)
+    if abs(first) < _NOT_SINCE_POWER_ON_S:
+        return {axis: clock.seconds for axis, clock in clocks.items()}, None
+    contents.warnings.append(
+        f"Times count from the first sample, which the file puts at {first:.3f} s. If that is "
+        'Unix time, a mapping with unit = "unix_s" or "unix_ms" under [time] keeps the date.'
+    )
+    return {axis: clock.seconds - first for axis, clock in clocks.items()}, None
+
+
+def _clock(file: File, axis: Channel, contents: Contents, plan: MappingFile) -> Clock:
+    if axis.dates is not None:
+        try:
+            return clock_from_text(axis.dates, plan.time.format)
+        except CellError as error:
+            raise contents.fail(axis, error.row, str(error)) from error
+    unit = plan.time.unit or axis.time_unit or ""
+    values = axis.load().astype(np.float64)
+    values[np.isinf(values) | np.isin(values, plan.missing)] = np.nan
+    if np.isnan(values).all():
+        raise InputError(file, f"has no times in {axis}")
+    unit_s = factor(unit.removeprefix("unix_"), "s")
+    if (wild := np.abs(values) > 1e11 / unit_s).any():
+        row = int(np.argmax(wild))
+        raise contents.fail(axis, row, f"{values[row]:g} is too large for a time in {unit}")
+    if not unit.startswith("unix_"):
+        return Clock(values * unit_s)
+    first = float(np.nanmin(values))
+    zero = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=first * unit_s)
+    return Clock((values - first) * unit_s, zero)
+
+
+def _signal(
+    file: File,
+    match: Match,
+    clocks: dict[Channel, np.ndarray],
+    contents: Contents,
+    plan: MappingFile,
+) -> xr.DataArray | None:
+    channel, name = match.channel, match.name
+    values = channel.load()
+    try:
+        values, unit = plan.physical(name, values, match.unit, match.entry)
+    except ValueError as error:
+        if match.is_wanted:
+            cause = f"{channel} would be the signal {name}, but {error}, in a mapping file."
+            raise InputError(file, cause) from error
+        contents.warnings.append(f"Left out {channel}: {error}, in a mapping file.")
+        return None
+    try:
+        grid = _grid(match, values, clocks)
+    except CellError as error:
+        raise contents.fail(channel, error.row, str(error)) from error
+    except ValueError as error:
+        raise InputError(file, f"{channel} cannot be used: {error}") from error
+    if grid is None:
+        contents.warnings.append(f"Left out {channel}, which is empty or has one value.")
+        return None
+    if grid.note:
+        contents.warnings.append(f"In {name}, {grid.note}.")
+    return make_signal(
+        grid.values, grid.rate_hz, unit, start_s=grid.start_s, description=channel.label
+    )
+
+
+def _grid(match: Match, values: np.ndarray, clocks: dict[Channel, np.ndarray]) -> Grid | None:
+    if match.time is not None:
+        if match.time.size != values.size:
+            raise ValueError(f"it has {values.size} values, and {match.time} has {match.time.size}")
+        if match.entry.start_s is not None:
+            raise ValueError(f"it has times in {match.time}, so it takes no start_s")
+        return on_even_grid(clocks[match.time], values, match.rate_hz)
+    filled = np.flatnonzero(np.isfinite(values))
+    if not filled.size or match.rate_hz is None:
+        return None
+    if filled.size > 2 and np.diff(filled).min() > 1:
+        raise ValueError(
+            "it fills only some rows, and there are no times to place them by. Add a column of "
+            "times, or close up its empty cells and give it a rate_hz of its own"
+        )
+    values = values[: filled[-1] + 1]  # a slower signal's column ends early
+    check_extent(values.size / match.rate_hz, match.rate_hz)
+    start = match.channel.start_s if match.entry.start_s is None else match.entry.start_s
+    return Grid(values, match.rate_hz, start)
+
+
+def _check_assumed_rates(
+    file: File, matches: Sequence[Match], signals: dict[str, xr.DataArray], contents: Contents
+) -> None:
+    """A resampled export is not at its device's rates, and its signals' lengths show that."""
+    assumed = [m for m in matches if m.rate_is_assumed and m.name in signals]
+    if not assumed:
+        return
+    durations = {name: signal.size / signal.attrs["rate_hz"] for name, signal in signals.items()}
+    if min(durations.values()) < (1 - _DURATION_TOLERANCE) * max(durations.values()):
+        lengths = _listed([f"{name} {seconds:.4g} s" for name, seconds in durations.items()])
+        raise InputError(
+            file,
+            f"does not state every rate, and at the device's own the signals differ in length: "
+            f"{lengths}. Give each signal's rate_hz in a mapping file.",
+        )
+    rates = _listed([f"{m.name} {m.rate_hz:g} Hz" for m in assumed])
+    contents.warnings.append(
+        f"The file states no rate, so the device's own were taken: {rates}. If the export was "
+        "resampled, give rate_hz in a mapping file."
+    )

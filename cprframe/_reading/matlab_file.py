@@ -1,0 +1,188 @@
+"""The variables of a MATLAB file, as Python values.
+
+A struct is a dict, a struct array or cell array a list, and text a str. Numbers are arrays
+without their axes of length one. Anything else, such as an object, is None.
+
+Version 5 is decoded here because `scipy.io.loadmat` inflates without bound, and some damaged
+files crash the process inside it.
+"""
+
+from __future__ import annotations
+
+import io
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cprframe._errors import InputError
+from cprframe._reading import limits
+from cprframe._reading.sources import File
+
+_HEADER_BYTES = 128
+_MAX_DEPTH = 16
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
+_CELL, _STRUCT, _CHAR, _DOUBLE, _UINT64 = 1, 2, 4, 6, 15
+_COMPLEX = 0x800
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_TYPES |= {12: "i8", 13: "u8", 17: "u2", 18: "u4"}
+
+
+def is_matlab(file: File) -> bool:
+    """Whether a file is a MATLAB file of version 5 to 7.3."""
+    return file.head.startswith((b"MATLAB ", b"Octave ")) and file.head[126:128] in (b"IM", b"MI")
+
+
+def load_matlab(file: File) -> dict[str, Any]:
+    """The variables by name."""
+    content, budget = file.read(), _Budget(file)
+    try:
+        if content[512:516] == b"\x89HDF":
+            return _version_73(content, budget)
+        order = "<" if content[126:128] == b"IM" else ">"
+        return dict(_Version5(order, budget).variables(memoryview(content)[_HEADER_BYTES:]))
+    except InputError:
+        raise
+    except Exception as error:  # h5py has an error of every kind
+        raise InputError(file, f"is a damaged MATLAB file; is it cut short? ({error})") from error
+
+
+class _Budget:
+    """Stops a small file from unpacking without bound."""
+
+    def __init__(self, file: File) -> None:
+        self._file, self.bytes, self._values = file, limits.MAX_BYTES, limits.MAX_MEMBERS
+
+    def spend(self, size: int, depth: int = 0) -> None:
+        self.bytes -= size
+        self._values -= 1
+        if self.bytes < 0:
+            raise InputError(self._file, f"unpacks to over the limit of {limits.MAX_BYTES:,} bytes")
+        if self._values < 0 or depth > _MAX_DEPTH:
+            limit = f"{limits.MAX_MEMBERS:,} variables or {_MAX_DEPTH} levels of structs"
+            raise InputError(self._file, f"has over {limit}. Save the signals alone.")
+
+
+class _Version5:
+    def __init__(self, order: str, budget: _Budget) -> None:
+        self._order, self._budget = order, budget
+
+    def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
+        for kind, body in self._elements(data):
+            if kind == _COMPRESSED:
+                stream = zlib.decompressobj()
+                inflated = stream.decompress(body, self._budget.bytes + 1)
+                self._budget.spend(len(inflated))
+                if not stream.eof:
+                    raise ValueError("a compressed variable ends early")
+                kind, body = next(self._elements(memoryview(inflated)))
+            if kind != _MATRIX:
+                raise ValueError("it holds something that is not a variable")
+            name, value = self._matrix(body, 0)
+            if name:
+                yield name, value
+
+    def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
+        at = 0
+        while at < len(data):
+            kind, size = struct.unpack_from(f"{self._order}II", data, at)
+            if kind >> 16:  # up to four bytes lie in the tag itself
+                yield kind & 0xFFFF, data[at + 4 : at + 4 + min(kind >> 16, 4)]
+                at += 8
+                continue
+            if at + 8 + size > len(data):
+                raise ValueError("a variable ends early")
+            yield kind, data[at + 8 : at + 8 + size]
+            at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def _numbers(self, kind: int, body: memoryview) -> NDArray[Any]:
+        if kind == _UTF8:
+            return np.frombuffer(bytes(body).decode(errors="replace").encode("utf-32-le"), "<u4")
+        return np.frombuffer(body, self._order + _TYPES[kind])
+
+    def _matrix(self, data: memoryview, depth: int) -> tuple[str, Any]:
+        self._budget.spend(0, depth)
+        if not data:
+            return "", None
+        parts = self._elements(data)
+        flags = int(self._numbers(*next(parts))[0])
+        kind = flags & 0xFF
+        if flags & _COMPLEX or not (kind in (_CELL, _STRUCT, _CHAR) or _DOUBLE <= kind <= _UINT64):
+            names = [body for code, body in parts if code == 1]
+            return bytes(names[0]).decode("latin-1"), None
+        shape = self._numbers(*next(parts)).tolist()
+        name = bytes(next(parts)[1]).decode("latin-1")
+        if kind == _CELL:
+            return name, [self._matrix(body, depth + 1)[1] for _, body in parts]
+        if kind == _STRUCT:
+            width, packed = int(self._numbers(*next(parts))[0]), bytes(next(parts)[1])
+            starts = range(0, len(packed), width or 1)
+            fields = [packed[i : i + width].partition(b"\0")[0].decode("latin-1") for i in starts]
+            values = [self._matrix(body, depth + 1)[1] for _, body in parts]
+            if len(values) != len(fields) * math.prod(shape):
+                raise ValueError("a struct lacks some of its fields")
+            rows = [values[i : i + len(fields)] for i in range(0, len(values), len(fields) or 1)]
+            return name, _one_or_all([dict(zip(fields, row, strict=True)) for row in rows])
+        if not math.prod(shape):
+            return name, "" if kind == _CHAR else None
+        array = self._numbers(*next(parts)).reshape(shape, order="F")
+        return name, _text(array) if kind == _CHAR else array.squeeze()
+
+
+def _one_or_all(structs: list[dict[str, Any]]) -> Any:
+    return structs[0] if len(structs) == 1 else structs
+
+
+def _text(codes: NDArray[Any]) -> str | list[str]:
+    rows = np.ascontiguousarray(codes.reshape(len(codes), -1)[: limits.MAX_COLUMNS], "<u4")
+    lines = [row.tobytes().decode("utf-32-le", errors="replace").strip("\0 ") for row in rows]
+    return lines[0] if len(lines) == 1 else lines
+
+
+def _version_73(content: bytes, budget: _Budget) -> dict[str, Any]:
+    import h5py
+
+    def members(group: Any) -> dict[str, Any]:
+        # A link could lead to another file.
+        names = [n for n in group if isinstance(group.get(n, getlink=True), h5py.HardLink)]
+        return {name: group[name] for name in names if not name.startswith("#")}
+
+    def array(node: Any, depth: int) -> NDArray[Any]:
+        if node.external or node.is_virtual:
+            raise ValueError("a variable lies in another file")
+        budget.spend(node.size * max(node.dtype.itemsize, 8), depth)
+        return np.asarray(node[()]).T  # MATLAB's first axis runs fastest
+
+    def is_column_of_structs(node: Any) -> bool:
+        is_data = isinstance(node, h5py.Dataset)
+        return is_data and node.dtype == h5py.ref_dtype and "MATLAB_class" not in node.attrs
+
+    def referred(node: Any, depth: int) -> list[Any]:
+        return [value(root[ref], depth + 1) for ref in array(node, depth).ravel(order="F")]
+
+    def value(node: Any, depth: int) -> Any:
+        budget.spend(0, depth)
+        attrs = node.attrs
+        if any(f"MATLAB_{mark}" in attrs for mark in ("empty", "sparse", "object_decode")):
+            return None
+        if isinstance(node, h5py.Group):
+            fields = members(node)
+            if not fields or not all(map(is_column_of_structs, fields.values())):
+                return {name: value(field, depth + 1) for name, field in fields.items()}
+            rows = zip(*(referred(field, depth) for field in fields.values()), strict=True)
+            return _one_or_all([dict(zip(fields, row, strict=True)) for row in rows])
+        if node.dtype == h5py.ref_dtype:
+            return referred(node, depth)
+        if node.dtype.kind not in "fiub":
+            return None
+        if attrs.get("MATLAB_class") in (b"char", "char"):
+            codes = array(node, depth)
+            return _text(np.atleast_2d(codes))
+        return array(node, depth).squeeze()
+
+    with h5py.File(io.BytesIO(content)) as root:
+        return {name: value(node, 0) for name, node in members(root).items()}

@@ -1,0 +1,46 @@
+"""Telling a table of samples from the other files that lie in a folder."""
+
+from pathlib import Path
+
+from cprframe._case.signal import standard_unit
+from cprframe._errors import InputError
+from cprframe._reading.channels import is_time_label
+from cprframe._reading.mapping import MappingFile, TableEntry
+from cprframe._reading.names import key, signal_name
+from cprframe._reading.sources import File
+from cprframe._reading.table import OLD_EXCEL, peek_layout
+from cprframe._reading.units import split_unit
+
+# Text with columns of numbers in it, though it is no table.
+_OTHER_SUFFIXES = (".hea", ".json", ".m", ".md", ".py", ".r", ".toml", ".yaml", ".yml")
+_OTHER_STARTS = (b"<", b"{", b"%PDF")
+
+
+def _is_something_else(file: File) -> bool:
+    start = file.head[:64].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    return Path(file.name).suffix.lower() in _OTHER_SUFFIXES or start.startswith(_OTHER_STARTS)
+
+
+def table_words(file: File) -> str:
+    """The title and the header of a table; '' for any other file."""
+    layout = None if _is_something_else(file) else peek_layout(file, TableEntry())
+    return "\n".join([layout.title, *layout.names]) if layout else ""
+
+
+def holds_samples(file: File, plan: MappingFile) -> bool:
+    """Whether a file is a table that could be a recording, with a mapping if need be."""
+    if file.head.startswith(OLD_EXCEL) and file.name.lower().endswith((".xls", ".xlsx")):
+        raise InputError(file, "is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    layout = None if _is_something_else(file) else peek_layout(file, plan.table)
+    if layout is None:
+        return False
+    labels = [label for name in layout.names if (label := split_unit(name)[0])]
+    if {"track", "starts"} <= set(map(key, layout.names)):  # annotations
+        return False
+    has_time = any(map(is_time_label, labels))
+    has_signal = any(standard_unit(signal_name(label)) for label in labels)
+    if not layout.numeric:
+        return has_time and has_signal
+    only_numbers = len(layout.numeric) >= len(labels) and (len(layout.names) > 1 or bool(labels))
+    is_described = bool(plan.signals) and 2 * len(layout.numeric) > len(layout.names) - 2
+    return has_time or has_signal or only_numbers or is_described
