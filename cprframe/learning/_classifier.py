@@ -67,6 +67,14 @@ class Classifier(Step):
             raise ValueError(f"step {self.name} cannot run a model of the kind '{fit.kind}'")
         return _forest.vote(fit.arrays, segments.matrix(fit.features))
 
+    def foreknowing(self, segments: Segments, features: Sequence[str], protocol: Protocol) -> Self:
+        """The step to validate, which may be a copy that has made choices on all patients.
+
+        That flatters the scores, and the evaluation says so. It is for reproducing a paper that
+        did the same.
+        """
+        return self
+
     def tables(self, evaluation: Evaluation) -> Mapping[str, pd.DataFrame]:
         """Tables of its own, which `cprframe evaluate` writes as ``<name>.csv``."""
         return {}

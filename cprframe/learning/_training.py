@@ -49,6 +49,12 @@ def evaluate(
     segments, classes, warnings = _with_known_labels(step, segments)
     sets = _feature_sets(segments, protocol, warnings)
     sides = _tested_rows(segments, classes, protocol)
+    whole = _learnable(segments, np.ones(len(segments), dtype=bool))
+    steps = {name: step.foreknowing(whole, features, protocol) for name, features in sets.items()}
+    if any(own is not step for own in steps.values()):
+        warnings.append(
+            "Some choices were made on the test patients too: the scores are flattered."
+        )
     folds: dict[tuple[str, int], list[Fold]] = {}
     for number, is_tested in enumerate(sides):
         learnt = _learnable(segments, ~is_tested)
@@ -56,7 +62,7 @@ def evaluate(
         rows = np.flatnonzero(is_tested & (segments.role != "train"))
         tested = segments.select(rows).replace(label="")
         for position, (name, features) in enumerate(sets.items()):
-            for size, fit in _fits(step, learnt, features, protocol, protocol.top):
+            for size, fit in _fits(steps[name], learnt, features, protocol, protocol.top):
                 chances = np.zeros((rows.size, len(classes)))
                 chances[:, [classes.index(c) for c in fit.classes]] = step.predict(fit, tested)
                 if not np.isfinite(chances).all():
