@@ -27,9 +27,11 @@ def grow(
     protocol: Protocol,
 ) -> Arrays:
     """The arrays of a forest fitted to `values`."""
-    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 
-    forest = RandomForestClassifier(
+    is_extra = protocol.forest == "extra_trees"
+    forest = (ExtraTreesClassifier if is_extra else RandomForestClassifier)(
+        max_features=0.25 if is_extra else "sqrt",  # random thresholds need more tries
         n_estimators=protocol.trees,
         min_samples_leaf=protocol.min_leaf,
         max_depth=protocol.max_depth,

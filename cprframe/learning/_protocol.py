@@ -39,6 +39,8 @@ class Protocol(Record):
     """The names of the feature sets to use; all by default."""
     top: tuple[PositiveInt, ...] = ()
     """Rank the features in each training fold, and refit on this many; each number is tried."""
+    forest: Literal["random", "extra_trees"] = "random"
+    """`extra_trees` splits at random thresholds, which gives smoother boundaries."""
     trees: int = Field(300, ge=1, le=10_000)
     """The size of a forest."""
     min_leaf: int = Field(1, ge=1)
