@@ -113,6 +113,6 @@ def _heal_seams(track: Track) -> Track:
         & (track.label[1:] == track.label[:-1])
         & (source[1:] != source[:-1])
     )
-    return track.select(np.append(True, ~continues)).replace(
-        end=track.end[np.append(~continues, True)]
-    )
+    first, last = track.select(np.append(True, ~continues)), np.append(~continues, True)
+    ending = {key: values[last] for key, values in track.columns.items() if key == "ended_by"}
+    return first.replace(end=track.end[last], columns={**first.columns, **ending})
