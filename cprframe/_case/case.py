@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from cprframe._case.records import Metric, Provenance, Recording
 from cprframe._case.signal import checked_signal
 from cprframe._case.track import Track
 from cprframe._case.tracks import Tracks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class _Signals(Mapping[str, xr.DataArray]):
@@ -163,6 +166,27 @@ class Case:
         from cprframe._case.layout import to_datatree
 
         return to_datatree(self)
+
+    def plot(
+        self,
+        start_s: float | None = None,
+        end_s: float | None = None,
+        *,
+        signals: Sequence[str] | None = None,
+        tracks: Sequence[str] | None = None,
+    ) -> Figure:
+        """A matplotlib figure of tracks and signals on one time axis.
+
+        By default it shows the whole case, the main tracks, and each signal that has values.
+        """
+        from cprframe._report.figure import plot_case
+
+        return plot_case(self, start_s, end_s, signals, tracks)
+
+    def _repr_html_(self) -> str:
+        from cprframe._report.notebook import case_html
+
+        return case_html(self)
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -20,6 +20,7 @@ _SIGNAL_COLOURS = {"ecg": lanes.INK, "co2": lanes.GREEN, "abp": lanes.VERMILION}
 # The least that a signal's axis spans. Blown up to fill its row, asystole would look like VF.
 _LEAST_SPAN = {"mV": 2.0, "ohm": 1.0, "m/s2": 2.0, "mmHg": 20.0, "mm": 20.0, "N": 100.0}
 _MARGIN_S = 30.0
+_EDGE_S = 0.25
 
 
 def chart_data(case: Case) -> Json:
@@ -99,7 +100,7 @@ def lane(case: Case, track: Track) -> Json:
         "start": track.start.tolist(),
         "end": track.end.tolist() if track.kind == "interval" else None,
         "kind": lanes.kinds(track),
-        "looks": {kind: asdict(look) for kind, look in lanes.looks(track).items()},
+        "looks": {k: {**asdict(look), "ink": look.ink} for k, look in lanes.looks(track).items()},
         "details": details,
         "unseen": list(Intervals(*case.span) - track.coverage),
     }
@@ -115,6 +116,7 @@ def _signal(case: Case, name: str) -> Json:
         "rate": signal.attrs["rate_hz"],
         "start": float(signal["time"].values[0]),
         "colour": signal_colour(name),
+        "fromZero": signal.attrs["units"] in ("mmHg", "mm"),
         "leastSpan": least_span(signal.attrs["units"]),
         # Dropouts of under a second show in the signal itself, and may be countless.
         "recorded": list(recorded(signal).close_gaps(1.0)),
@@ -135,22 +137,17 @@ def _trend(name: str, unit: str, track: Track, colour: str, target: object = Non
     }
 
 
-def compression_readings(case: Case) -> list[tuple[str, str, Track, Any]]:
-    """The title, unit, readings and target of the rate and of the depth."""
+def _compression_trends(case: Case) -> list[Json | None]:
     track = case.tracks.get("compression", Track("compression"))
-    found = []
+    if (periods := case.tracks.get("compression_period")) is not None:
+        # A device also marks jolts in transport, which would scatter all over the chart.
+        track = track.within(periods.intervals().widen(_EDGE_S, _EDGE_S) | ~periods.coverage)
+    trends = []
     for name, column in (("rate", "rate_per_min"), ("depth", "depth_mm")):
         metric = case.metrics.get(f"compression_{name}")
-        values = lanes.readings(track, column)
-        found.append((title(name), split_unit(column)[1], values, metric and metric.target))
-    return found
-
-
-def _compression_trends(case: Case) -> list[Json | None]:
-    return [
-        _trend(name, unit, track, lanes.BLUE, target)
-        for name, unit, track, target in compression_readings(case)
-    ]
+        values, unit = lanes.readings(track, column), split_unit(column)[1]
+        trends.append(_trend(title(name), unit, values, lanes.BLUE, metric and metric.target))
+    return trends
 
 
 def _vitals(case: Case) -> list[Json | None]:

@@ -17,6 +17,11 @@ class Look:
     text: str = ""
     meaning: str = ""
 
+    @property
+    def ink(self) -> str:
+        """The colour of text on the mark."""
+        return "#fff" if self.colour in (BLUE, GREEN, VERMILION, SLATE) else INK
+
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"
@@ -95,15 +100,14 @@ def circulation(case: Case) -> Intervals:
     track = case.tracks.get("arrest")
     if track is None or not len(track):
         return Intervals()
-    arrest = track.intervals()
-    last = str(track.columns["ended_by"][-1]) if "ended_by" in track.columns else ""
-    rosc = case.metrics.get("rosc")
-    # With one arrest and no stated ending, only the verdict on the case tells how it ended.
-    is_revived = last == "rosc" or (not last and len(arrest) == 1 and rosc and rosc.value is True)
-    after = Intervals(
-        arrest.end, np.append(arrest.start[1:], case.span[1] if is_revived else -np.inf)
-    )
-    return after & track.coverage
+    endings = track.columns.get("ended_by", np.full(len(track), "")).astype(str)
+    # Another arrest implies ROSC before it. Of a single one, the verdict on the case tells.
+    implied = np.arange(len(track)) < len(track) - 1
+    if len(track) == 1 and "rosc" in case.metrics:
+        implied[0] = case.metrics["rosc"].value is True
+    revived = (endings == "rosc") | ((endings == "") & implied)
+    after = Intervals(track.end[revived], np.append(track.start[1:], case.span[1])[revived])
+    return (after & track.coverage) - track.intervals()
 
 
 def etco2(case: Case) -> Track:

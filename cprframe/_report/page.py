@@ -23,7 +23,7 @@ def report_html(case: Case, plotting_url: str | None = None) -> str:
     Args:
         case: Analysed or not.
         plotting_url: Where a file that holds `plotting_script` lies, relative to the report,
-            such as ``../plotly.min.js``. By default the report holds the script itself.
+            such as ``../uplot.js``. By default the report holds the script itself.
     """
     data = charts.chart_data(case)
     return render(
@@ -43,7 +43,7 @@ def report_html(case: Case, plotting_url: str | None = None) -> str:
         file_name=review.file_name(case),
         command=review.command(case),
         version=__version__,
-        style=Markup("\n".join(map(stylesheet, _STYLES))),
+        style=Markup("\n".join([_plotting_file("uPlot.min.css"), *map(stylesheet, _STYLES)])),
         data=_json({**data, "review": review.review_data(case)}),
         samples=_json(charts.packed_signals(case)),
         import_map=_import_map(),
@@ -53,11 +53,16 @@ def report_html(case: Case, plotting_url: str | None = None) -> str:
 
 
 def plotting_script() -> str:
-    """The plotting library's JavaScript, read from its package without importing that."""
-    spec = importlib.util.find_spec("plotly")
+    """The JavaScript of uPlot, the plotting library, with its licence at the top."""
+    return _plotting_file("uPlot.iife.js")
+
+
+def _plotting_file(name: str) -> str:
+    # Importing the package would import IPython, which takes longer than the whole report.
+    spec = importlib.util.find_spec("uplot")
     if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("the report needs the package plotly", name="plotly")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+        raise ModuleNotFoundError("the report needs the package uplot-python", name="uplot")
+    return (Path(spec.origin).parent / "static" / name).read_text("utf-8")
 
 
 def stylesheet(name: str = "base.css") -> str:

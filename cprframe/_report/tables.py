@@ -13,6 +13,7 @@ from cprframe._report.summary import headline_names
 from cprframe._report.wording import (
     clock,
     number,
+    scale,
     shown_unit,
     shown_value,
     split_unit,
@@ -102,7 +103,7 @@ def longest_pauses(case: Case) -> Table | None:
     for row in np.argsort(-lengths, kind="stable")[:_LONGEST_PAUSES]:
         start, end = float(pauses.start[row]), float(pauses.end[row])
         length = Metric(value=end - start, unit="s", target=limit.target if limit else None)
-        text = ("" if complete[row] else "≥ ") + shown_value(length)
+        text = ("" if complete[row] else "≥ ") + shown_value(length, 1)
         cells = [Cell(clock(start)), Cell(text, verdict(length)), Cell(_during(case, start, end))]
         rows.append(Row(cells, (start - _AROUND_S, end + _AROUND_S)))
     headings = [Heading("Start"), Heading("Length", "s", target_text(limit) if limit else "")]
@@ -125,7 +126,7 @@ def shocks(case: Case) -> list[Shock]:
         for key in (key for key in known if key not in ("time_s", "shock")):
             heading, (cell,) = _column(case, key, known[key])
             if cell.text:
-                text = cell.text.replace("_", " ") if heading.is_text else cell.text
+                text = title(cell.text) if heading.is_text else cell.text
                 facts.append((heading.title, Cell(f"{text} {heading.unit}".strip(), cell.verdict)))
         before, after = (_reach(known.get(f"{side}_shock_pause_s")) for side in ("pre", "post"))
         found.append(Shock(time, (time - before, time + after), facts))
@@ -161,8 +162,17 @@ def _column(case: Case, key: str, values: Column) -> tuple[Heading, list[Cell]]:
         metric.model_copy(update={"value": value if math.isfinite(value) else None})
         for value in values.tolist()
     ]
-    cells = [Cell(shown_value(one), verdict(one)) for one in each]
+    decimals = _decimals(values * scale(metric))
+    cells = [Cell(shown_value(one, decimals), verdict(one)) for one in each]
     return Heading(title(name), shown_unit(metric), target_text(metric)), cells
+
+
+def _decimals(values: Column) -> int | None:
+    """The same for a whole column, so that it lines up; None if its values are too small."""
+    known = np.abs(values[np.isfinite(values) & (values != 0)])
+    if np.allclose(known, np.round(known)) or np.median(known) >= 20:
+        return 0
+    return 1 if np.median(known) >= 1 else None
 
 
 def _window(columns: dict[str, Column], row: int) -> tuple[float, float] | None:

@@ -1,6 +1,7 @@
 """Names, times and numbers as a clinician reads them."""
 
 import math
+import re
 
 from cprframe._case.records import Metric
 
@@ -41,7 +42,8 @@ def title(name: str) -> str:
     """``ecg_ii`` is 'ECG II', and ``longest_pause`` 'Longest pause'."""
     first, *rest = name.split("_")
     words = [_SPELLINGS.get(first, first[:1].upper() + first[1:])]
-    return _TITLES.get(name) or " ".join(words + [_SPELLINGS.get(word, word) for word in rest])
+    text = " ".join(words + [_SPELLINGS.get(word, word) for word in rest])
+    return _TITLES.get(name) or re.sub(r"^(Pre|Post|Peri) ", r"\1-", text)
 
 
 def unit_text(unit: str) -> str:
@@ -95,15 +97,15 @@ def shown_unit(metric: Metric) -> str:
     return "" if is_word else "%" if metric.unit == "1" else unit_text(metric.unit)
 
 
-def shown_value(metric: Metric) -> str:
+def shown_value(metric: Metric, decimals: int | None = None) -> str:
     """The value, with as many decimals as it takes not to seem to meet a target that it misses."""
     if isinstance(metric.value, bool | str | None):
         return number(metric.value)
     value = metric.value * scale(metric)
-    text = number(value)
+    text = number(value) if decimals is None else f"{value:.{decimals}f}"
     if verdict(metric) in ("low", "high"):
         limits = [round(end * scale(metric), 9) for end in metric.target or () if end is not None]
-        longer = (f"{value:.{decimals}f}" for decimals in range(1, 7))
+        longer = (f"{value:.{more}f}" for more in range(1, 7))
         return next((t for t in (text, *longer) if float(t) not in limits), text)
     return text
 

@@ -8,7 +8,7 @@ import { clamp, nearest } from "numbers.js";
 
 const HEIGHT_PX = 26;
 const LEAST_DRAG_PX = 3;
-export const SHORTEST_MARK_S = 0.05;
+const SHORTEST_MARK_S = 0.05;
 
 export class EditableLane extends Lane {
   constructor(track, editor) {
@@ -65,20 +65,19 @@ export class EditableLane extends Lane {
 
   #hint(event) {
     const { time, reach } = this.editor.viewer.chart.locate(event);
-    const isOnSelected = this.selected && this.markAt(time, 0) === this.selected;
-    this.drawing.style.cursor = this.#edgeAt(time, reach) ? "ew-resize" : isOnSelected ? "move" : "";
+    this.drawing.style.cursor = this.#edgeAt(time, reach) ? "ew-resize" : "";
   }
 
   /** A function from the pointer's time to the state that the drag gives, and its mark. */
-  #drag(from, reach) {
+  #drag(from, reach, isWhole) {
     const { state, editor } = this;
     const grabbed = this.#edgeAt(from, reach);
-    if (grabbed) {
+    if (grabbed && !isWhole) {
       const { mark, edge } = grabbed;
       return (to) => this.withEdge(state, mark, edge, editor.snap(mark[edge] + to - from));
     }
     const mark = this.markAt(from, 0);
-    if (mark && mark === this.selected) {
+    if (mark && isWhole) {
       const [first, last] = editor.viewer.data.span;
       return (to) => {
         const seconds = clamp(to - from, first - mark.start, last - mark.end);
@@ -88,7 +87,10 @@ export class EditableLane extends Lane {
     }
     return (to) => {
       const [start, end] = [Math.min(from, to), Math.max(from, to)].map((t) => editor.snap(t));
-      return [end > start ? edits.add(state, this.newMark(start, end)) : state, start];
+      if (end === start) return [state];
+      // In a track without labels, a mark on a mark would change nothing, so the drag cuts.
+      if (mark && this.track.column !== "label") return [edits.cut(state, start, end)];
+      return [edits.add(state, this.newMark(start, end)), start];
     };
   }
 
@@ -107,7 +109,7 @@ export class EditableLane extends Lane {
     const { editor } = this;
     const { chart } = editor.viewer;
     const { time, reach } = chart.locate(event);
-    const drag = this.#drag(time, reach);
+    const drag = this.#drag(time, reach, event.altKey);
     let result;
     const move = (moved) => {
       if (!result && Math.abs(moved.clientX - event.clientX) < LEAST_DRAG_PX) return;

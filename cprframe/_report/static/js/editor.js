@@ -97,10 +97,19 @@ export class Editor {
   }
 
   addInMiddle() {
-    const { middle, length } = this.viewer;
-    const [start, end] = [middle - length / 6, middle + length / 6].map((t) => this.snap(t));
+    const [start, end] = this.#middleThird();
     if (end <= start) return;
     this.commit(this.lane, edits.add(this.lane.state, this.lane.newMark(start, end)), start);
+  }
+
+  cutInMiddle() {
+    const [start, end] = this.#middleThird();
+    if (end > start) this.commit(this.lane, edits.cut(this.lane.state, start, end));
+  }
+
+  #middleThird() {
+    const { middle, length } = this.viewer;
+    return [middle - length / 6, middle + length / 6].map((time) => this.snap(time));
   }
 
   deleteMark() {

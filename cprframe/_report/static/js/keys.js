@@ -33,6 +33,7 @@ function editorKeys(editor) {
     n: () => editor.stepMark(1),
     N: () => editor.stepMark(-1),
     a: () => editor.addInMiddle(),
+    x: () => editor.cutInMiddle(),
     c: () => editor.confirmMark(),
     C: () => editor.confirmWindow(),
     "[": () => editor.moveEdgeToPointer("start"),

@@ -11,12 +11,6 @@ const POINT_SYMBOLS = {
   drug: (x, y) => `M${x} ${y - 6}l6 6l-6 6l-6 -6z`,
 };
 
-/** Black or white, whichever reads better on `colour`. */
-function inkOn(colour) {
-  const [r, g, b] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-  return 0.3 * r + 0.59 * g + 0.11 * b > 140 ? "#1b2733" : "#fff";
-}
-
 /** The marks of a lane from charts.py, one object each. */
 export function marksOf(lane) {
   return lane.start.map((start, row) => ({
@@ -93,7 +87,7 @@ export class Lane extends Row {
       const needed = LETTER_PX * text.length + 4;
       const [left, right] = [Math.max(x(mark.start), 0), Math.min(x(mark.end), width)];
       if (right - left >= needed) {
-        const fill = inkOn(this.look(mark).colour);
+        const fill = this.look(mark).ink;
         texts.push(svg("text", { x: (left + right) / 2, y, fill, "text-anchor": "middle" }, text));
       } else if (!this.lane.end) {
         const at = right + (this.name in POINT_SYMBOLS ? 8 : 4);

@@ -5,17 +5,23 @@
 // Whoever places an edge has judged both sides of it.
 const EDGE_S = 0.5;
 
-const sameCells = (a, b) =>
-  Object.keys({ ...a.cells, ...b.cells }).every((key) => (a.cells[key] ?? "") === (b.cells[key] ?? ""));
+// How an arrest ends belongs to its end, and does not tell two arrests that touch apart.
+const ENDING = "ended_by";
+
+function sameCells(a, b) {
+  const keys = Object.keys({ ...a.cells, ...b.cells }).filter((key) => key !== ENDING);
+  return keys.every((key) => (a.cells[key] ?? "") === (b.cells[key] ?? ""));
+}
+
+const endingIn = (mark, ending) => ({ ...mark, cells: { ...mark.cells, [ENDING]: ending } });
 
 /** Sorts marks, and joins those that touch and say the same. */
 export function joined(marks) {
   const result = [];
   for (const mark of marks.filter((m) => m.end > m.start).sort((a, b) => a.start - b.start)) {
     const last = result.at(-1);
-    if (last && last.end >= mark.start && sameCells(last, mark)) {
-      result[result.length - 1] = { ...last, end: Math.max(last.end, mark.end) };
-    } else result.push(mark);
+    if (!last || last.end < mark.start || !sameCells(last, mark)) result.push(mark);
+    else if (mark.end > last.end) result[result.length - 1] = { ...mark, start: last.start };
   }
   return result;
 }
@@ -44,10 +50,24 @@ export function remove({ marks, reviewed }, mark) {
   return confirm({ marks: marks.filter((m) => m !== mark), reviewed }, mark.start, mark.end);
 }
 
+/** Clears a stretch. An arrest that goes on after it must have been interrupted by ROSC. */
+export function cut({ marks, reviewed }, start, end) {
+  const isSplit = (mark) => ENDING in mark.cells && mark.start < start && mark.end > end;
+  const rest = marks.flatMap((mark) => {
+    const pieces = without([mark], start, end);
+    return isSplit(mark) ? [endingIn(pieces[0], "rosc"), pieces[1]] : pieces.map(cutShort(mark));
+  });
+  return confirm({ marks: rest, reviewed }, start - EDGE_S, end + EDGE_S);
+}
+
+/** An arrest that now ends earlier no longer lasts until the recording ends. */
+const cutShort = (mark) => (piece) =>
+  piece.end < mark.end && mark.cells[ENDING] === "end_of_recording" ? endingIn(piece, "") : piece;
+
 /** Moves a mark's "start" or "end". A mark that touched that edge keeps touching it. */
 export function moveEdge({ marks, reviewed }, mark, edge, time) {
   const opposite = edge === "start" ? "end" : "start";
-  const moved = { ...mark, [edge]: time };
+  const moved = cutShort(mark)({ ...mark, [edge]: time });
   const others = marks
     .filter((other) => other !== mark)
     .map((other) => (other[opposite] === mark[edge] ? { ...other, [opposite]: time } : other));

@@ -3,7 +3,8 @@
 import { Axis, Chart } from "chart.js";
 import { byId, legend } from "dom.js";
 import { Lane, laneOf } from "lane.js";
-import { MECHANICAL_COLOUR, SignalRow, TARGET_COLOUR, TrendRow } from "plot.js";
+import { SignalRow } from "signal-row.js";
+import { MECHANICAL_COLOUR, TARGET_COLOUR, TrendRow } from "trend-row.js";
 
 const CLICK_WINDOW_S = 30;
 

@@ -50,10 +50,9 @@ export class Samples {
     Object.assign(this, { values, start, rate });
   }
 
-  /** The time and value of the sample nearest to `time`; the value is NaN in a gap. */
+  /** The sample nearest to `time`; NaN in a gap. */
   at(time) {
-    const index = Math.round((time - this.start) * this.rate);
-    return [this.start + index / this.rate, this.values[index] ?? NaN];
+    return this.values[Math.round((time - this.start) * this.rate)] ?? NaN;
   }
 
   /**

@@ -4,10 +4,11 @@ import { Axis, Chart } from "chart.js";
 import { byId, html } from "dom.js";
 import { laneOf } from "lane.js";
 import { clamp, clock, duration } from "numbers.js";
-import { SignalRow } from "plot.js";
+import { SignalRow } from "signal-row.js";
 
 const FIRST_WINDOW_S = 30;
 const LEAST_SAMPLES = 10;
+const DEVICE_MARKS = ["beat", "breath"];
 const OVERVIEW = ["arrest", "compression_period", "shock"];
 
 export class Viewer {
@@ -25,8 +26,8 @@ export class Viewer {
     this.signals = data.signals.map(
       (signal, i) => new SignalRow(signal, { height: i ? height : Math.max(height, 130), shocks }),
     );
-    this.#hidden = new Set(this.lanes.filter(({ name }) => ["beat", "breath"].includes(name)));
-    for (const lane of this.lanes) if (data.story.includes(lane.name)) this.#hidden.delete(lane);
+    const isExtra = ({ name }) => data.detail.includes(name) && DEVICE_MARKS.includes(name);
+    this.#hidden = new Set(this.lanes.filter(isExtra));
     this.shortest = LEAST_SAMPLES / Math.max(1, ...data.signals.map(({ rate }) => rate));
 
     const thin = OVERVIEW.filter((name) => name in data.lanes).map((name) =>
