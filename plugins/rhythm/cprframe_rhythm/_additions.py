@@ -1,0 +1,77 @@
+"""ECG features beyond the paper's: size for asystole, pace for slow PEA, regularity for VT."""
+
+import itertools
+
+import numpy as np
+import scipy
+
+from cprframe_rhythm._arrays import autocorrelation, parts, percentiles, ratio, samples, summits
+from cprframe_rhythm._wavelet import RATE_HZ, Samples
+from cprframe_rhythm._windows import Windows
+
+BAND_EDGES_HZ = (0, 2, 3.5, 5.5, 8, 12, 30)
+_SWING_S = 0.2  # a wide QRS or half a wave of slow VF fits in it, and little drift does
+_CYCLE_S = (0.12, 1.5)  # 500 to 40 a minute
+
+
+def swings(ecg: Windows) -> tuple[Samples, ...]:
+    """The range of the signal within 0.2 s.
+
+    Returns:
+        The largest and the median, in mV; the median and the lower tenth against the largest;
+        and the quietest second's largest against the window's.
+    """
+    swing = np.ptp(parts(ecg.x, _SWING_S, _SWING_S / 2), axis=2)
+    low, median, largest = percentiles(swing, 10, 50, 100)
+    second = min(round(2 / _SWING_S), swing.shape[1])
+    quietest = scipy.ndimage.maximum_filter1d(swing, second).min(axis=1)
+    return largest, median, ratio(median, largest), ratio(low, largest), ratio(quietest, largest)
+
+
+def slope_spread(ecg: Windows) -> tuple[Samples, ...]:
+    """The quartiles of the absolute slope, each against its 98th percentile."""
+    *quartiles, steep = percentiles(np.abs(ecg.slope), 25, 50, 75, 98)
+    return tuple(ratio(quartile, steep) for quartile in quartiles)
+
+
+def repetition(x: Samples) -> tuple[Samples, Samples, Samples]:
+    """How alike the signal is one cycle later, that cycle in seconds, and two cycles later.
+
+    The cycle is the lag of the autocorrelation's highest peak, or 0 if it has none above 0.
+    """
+    size = x.shape[1]
+    alike = autocorrelation(x)
+    first, last = samples(_CYCLE_S[0]), min(samples(_CYCLE_S[1]), size // 2 - 1)
+    near = alike[:, first - 1 : last + 2]
+    heights = np.maximum(near * summits(near), 0)
+    lag = np.where(heights.any(axis=1), heights.argmax(axis=1) + first - 1, 0)
+    # Less of the window overlaps itself at a longer lag, which is no sign of disorder.
+    once, twice = (
+        alike[np.arange(len(x)), shift] * size / (size - shift) * (lag > 0)
+        for shift in (lag, 2 * lag)
+    )
+    return once, lag / RATE_HZ, twice
+
+
+def band_shares(ecg: Windows) -> tuple[Samples, ...]:
+    """The share of power in each band."""
+    hz, amplitude = ecg.spectrum
+    power = amplitude**2
+    return tuple(
+        ratio(power[:, (hz >= low) & (hz < high)].sum(axis=1), power.sum(axis=1))
+        for low, high in itertools.pairwise(BAND_EDGES_HZ)
+    )
+
+
+def slope_spectrum(ecg: Windows) -> tuple[Samples, Samples, Samples, Samples]:
+    """The peak, centre and spread in hertz of the slope's power, and its entropy from 0 to 1.
+
+    Unlike the ECG's own spectrum, it hardly depends on the recorder's high-pass filter.
+    """
+    hz, amplitude = ecg.spectrum
+    power = (amplitude * hz) ** 2
+    weight = ratio(power, power.sum(axis=1, keepdims=True))
+    centre = weight @ hz
+    spread = np.sqrt(np.maximum(weight @ hz**2 - centre**2, 0))
+    entropy = scipy.special.entr(weight).sum(axis=1) / np.log(hz.size)
+    return hz[power.argmax(axis=1)], centre, spread, entropy

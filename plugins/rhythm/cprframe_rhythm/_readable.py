@@ -1,0 +1,113 @@
+"""Where an ECG shows the heart: not compressions, a shock, a saturated amplifier or a loose lead."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy
+import xarray as xr
+from numpy.typing import NDArray
+
+from cprframe import Case, Intervals
+from cprframe.dsp import Stretch, stretches
+from cprframe_rhythm._arrays import percentiles, samples
+from cprframe_rhythm._wavelet import Samples
+
+MIN_RATE_HZ = 60.0
+"""A slower signal cannot hold the band up to 30 Hz that the features read."""
+BRIDGE_S = 0.02
+"""A gap this short is an odd invalid sample, and hides no QRS complex."""
+
+# Leads along the heart's axis first, since they look most like the pads.
+_PREFERRED_LEADS = ("ecg_pads", "ecg_ii", "ecg_iii", "ecg_avf", "ecg_i")
+_HALF_A_COMPRESSION_S = 0.3
+_SHOCK_TIME_ERROR_S = 0.5
+_OPEN_CIRCUIT_OHM = 400.0  # twice what a chest can have
+# A body's noise moves the last digit far sooner than this, even in asystole.
+_DEAD_S = 2.0
+_DEAD_MV = 0.01
+# No wave of the heart has a flat top this long, so far from the baseline.
+_CLIPPED_S = 0.1
+_CLIPPED_MV = 1.0
+_RECOVERY_S = 1.0
+_LARGEST_ECG_MV = 12.0
+# Denoising would turn hum or hiss into a flat line, and so into asystole.
+_HUM_PERIOD_S = 0.02
+_HARMLESS_NOISE_MV = 0.025
+_MIN_RANGE_OVER_NOISE = 6.0
+
+
+def leads(case: Case) -> list[str]:
+    """The ECG leads, best first. A device's CPR-filtered ECG is no lead."""
+    names = [
+        name
+        for name, signal in case.signals.items()
+        if name.startswith("ecg_")
+        and not name.startswith("ecg_filtered")
+        and signal.attrs["rate_hz"] >= MIN_RATE_HZ
+    ]
+    return [*dict.fromkeys(name for name in (*_PREFERRED_LEADS, *names) if name in names)]
+
+
+def compressed(case: Case) -> tuple[Intervals, Intervals]:
+    """The time with compressions, and the time of which it is known whether there were any.
+
+    Where the record of compressions breaks off or begins amid them, they are taken to go on.
+    """
+    busy = known = Intervals()
+    if (marks := case.tracks.get("compression")) is not None and len(marks):
+        busy = Intervals(marks.start - _HALF_A_COMPRESSION_S, marks.start + _HALF_A_COMPRESSION_S)
+        known = marks.coverage
+    if (periods := case.tracks.get("compression_period")) is not None:
+        busy, known = busy | periods.intervals(), periods.coverage
+    blind = ~known
+    at_edge = busy.widen(1.0, 1.0)
+    amid = at_edge.contains(blind.start) | at_edge.contains(blind.end)
+    return busy | Intervals(blind.start[amid], blind.end[amid]), known
+
+
+def shocked(case: Case, after_s: float) -> Intervals:
+    """Each shock, and the time that the amplifier needs to recover from it."""
+    if (shocks := case.tracks.get("shock")) is None:
+        return Intervals()
+    return Intervals(shocks.start - _SHOCK_TIME_ERROR_S, shocks.end + after_s)
+
+
+def pads_off(case: Case) -> Intervals:
+    """The time in which the impedance shows that the pads are not on a chest."""
+    impedance = case.signals.get("impedance")
+    if impedance is None or not impedance.size:
+        return Intervals()
+    is_open = impedance.values > _OPEN_CIRCUIT_OHM
+    start_s = float(impedance["time"].values[0])
+    return Intervals.from_mask(is_open, impedance.attrs["rate_hz"], start_s)
+
+
+def live_stretches(ecg: xr.DataArray, within: Intervals, min_s: float) -> Iterator[Stretch]:
+    """The recorded stretches of a lead, without those in which it is dead or saturated."""
+    for stretch in stretches(ecg, min_s, within=within, bridge_s=BRIDGE_S):
+        values, rate = stretch.values, stretch.rate_hz
+        live = Intervals(0, values.size) - stuck(values, rate)
+        for first, last in live.at_least(min_s * rate - 1e-6):
+            yield Stretch(values[int(first) : int(last)], rate, stretch.start_s + first / rate)
+
+
+def stuck(values: Samples, rate_hz: float) -> Intervals:
+    """The samples, by position, in which a lead is dead or saturated."""
+    held = Intervals.from_mask(np.diff(values) == 0, 1.0).at_least(_CLIPPED_S * rate_hz)
+    if not len(held):
+        return held
+    far = np.abs(values[held.start.astype(int)] - np.median(values)) >= _CLIPPED_MV
+    clipped = Intervals(held.start[far], held.end[far] + round(_RECOVERY_S * rate_hz))
+    return clipped | held.at_least(_DEAD_S * rate_hz).widen(0, 1)
+
+
+def is_ecg(windows: Samples) -> NDArray[np.bool_]:
+    """Which windows are neither too small or large to come from a body, nor mere noise."""
+    size = np.ptp(windows, axis=1)
+    smooth = scipy.ndimage.uniform_filter1d(windows, samples(_HUM_PERIOD_S))
+    noise = percentiles(np.abs(windows - smooth), 50)[0]
+    waves = smooth - scipy.ndimage.uniform_filter1d(smooth, samples(0.5))
+    drowned = (noise > _HARMLESS_NOISE_MV) & (
+        np.ptp(waves[:, samples(0.1) : -samples(0.1)], axis=1) < _MIN_RANGE_OVER_NOISE * noise
+    )
+    return np.asarray((size >= _DEAD_MV) & (size <= _LARGEST_ECG_MV) & ~drowned)
