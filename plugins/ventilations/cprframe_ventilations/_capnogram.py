@@ -15,7 +15,7 @@ MIN_STRETCH_S = 2.0
 """A shorter stretch cannot show a breath."""
 
 _SMOOTHING_S = 0.12  # about the rise time of a capnometer
-_NOISE_MARGIN = 8  # noise alone does not swing by this many of its standard deviations
+_NOISE_MARGIN = 10  # noise, even if clipped at zero, does not swing by this many deviations
 _CONTEXT_S = 15.0  # holds a neighbouring breath at 4 a minute
 _BASELINE_S = 30.0  # holds a breath in 30:2, so that a plateau is not taken for the baseline
 _PLATEAU_S = 2.0  # an exhalation has come close to its EtCO2 by then
@@ -27,9 +27,10 @@ _MIN_DIP_SIZE = 0.35  # of its neighbours' duration times washout, squared as a 
 _MIN_HUMP_SIZE = 0.2  # of its neighbours' height times duration
 _MIN_HUMP_HEIGHT = 0.15  # of the highest CO2 nearby, even if that lies to one side only
 _EDGE_S = 0.6  # half an edge takes less than this
-_MIN_EDGE = 0.35  # of a dip's depth lies in its steeper edge; drift has no such edge
+_MIN_EDGE = 0.35  # of a dip's depth lies in its steeper edge
 _MAX_INSPIRATION_S = 10.0  # in a longer dip, the fall was not the start of the breath that ends it
 _USUAL_INSPIRATION_S = 1.0  # what guidelines teach; for want of any whole breath to go by
+_MAX_PAIR_S = 8.0  # the two exhalations of 30:2 are over by then
 _MAX_SPLIT_S = 1.5  # an inspiration on both sides of so short a gap is one breath
 _PAD = round(_FULL_INSPIRATION_S * RATE_HZ)
 
@@ -47,8 +48,8 @@ def find_breaths(
     cut_at_s = -np.inf
     for stretch in recorded:
         co2 = waves.at_working_rate(stretch, _SMOOTHING_S)
-        min_swing = max(min_swing_mmhg, _NOISE_MARGIN * _noise_level(co2))
-        calm = _pad(_without_oscillations(co2, min_swing, min_cycle_s))
+        min_swing = max(min_swing_mmhg, _NOISE_MARGIN * _noise_level(stretch))
+        calm = _pad(_without_oscillations(co2, min_swing, min_cycle_s), min_swing)
         fall, rise = _inspirations(calm, _breathing_turns(calm, min_swing, min_washout))
         if fall.size and fall[0] <= 0 and stretch.start_s - cut_at_s < _MAX_SPLIT_S:
             fall, rise = fall[1:], rise[1:]
@@ -65,10 +66,13 @@ def find_breaths(
     return found
 
 
-def _noise_level(co2: Samples) -> float:
-    """The standard deviation of the noise, judged by what is too quick even for compressions."""
-    # White noise, once smoothed, has fourth differences whose lower quartile is 1.2 deviations.
-    return float(np.quantile(np.abs(np.diff(co2, 4)), 0.25)) / 1.2
+def _noise_level(stretch: Stretch) -> float:
+    """The noise's deviation after smoothing, judged by what is too quick even for compressions."""
+    block = max(round(stretch.rate_hz / RATE_HZ), 1)
+    means = stretch.values[: stretch.values.size // block * block].reshape(-1, block).mean(axis=1)
+    # The fourth differences of white noise have a lower quartile of 2.67 deviations in size.
+    deviation = np.quantile(np.abs(np.diff(means, 4)), 0.25) / 2.67
+    return float(deviation * min(block / stretch.rate_hz / _SMOOTHING_S, 1) ** 0.5)
 
 
 def _line_on(co2: Samples, stretch: Stretch, min_swing: float, min_off_s: float) -> Intervals:
@@ -77,7 +81,11 @@ def _line_on(co2: Samples, stretch: Stretch, min_swing: float, min_off_s: float)
     if empty.all() or np.ptp(co2) == 0:
         return Intervals()
     off = Intervals.from_mask(empty, RATE_HZ, stretch.start_s).at_least(min_off_s)
-    return Intervals(stretch.start_s, stretch.end_s) - off
+    # In 30:2, compressions can leave no CO2 between one pair of breaths and the next.
+    follows = off.start[1:] - off.end[:-1] < _MAX_PAIR_S
+    recurs = (np.append(follows, False) | np.append(False, follows))[: len(off)]
+    is_off = ~recurs | (off.durations > _BASELINE_S)
+    return Intervals(stretch.start_s, stretch.end_s) - Intervals(off.start[is_off], off.end[is_off])
 
 
 def _without_oscillations(co2: Samples, min_swing: float, min_cycle_s: float) -> Samples:
@@ -99,10 +107,12 @@ def _without_oscillations(co2: Samples, min_swing: float, min_cycle_s: float) ->
     return waves.mean_around(co2, at, np.interp(at, edges, width))
 
 
-def _pad(co2: Samples) -> Samples:
+def _pad(co2: Samples, min_swing: float) -> Samples:
     """Close both ends with a plateau, so that a breath that an end cuts is a dip like any other."""
     reach = round(_CONTEXT_S * RATE_HZ)
-    first, last = (max(end.max(), co2.mean()) for end in (co2[:reach], co2[-reach:]))
+    first, last = (
+        inwards[: np.argmax(inwards >= min_swing) + reach].max() for inwards in (co2, co2[::-1])
+    )
     return np.concatenate([[first + 0.01], np.pad(co2, _PAD, mode="edge"), [last + 0.01]])
 
 
@@ -125,7 +135,7 @@ def _breathing_turns(co2: Samples, min_swing: float, min_washout: float) -> Posi
         fall = height / np.maximum(level + height, min_swing)
         as_dip = [washout / min_washout, fall / _MIN_FALL, dip / usual_dip / _MIN_DIP_SIZE]
         as_hump = [hump / usual_hump / _MIN_HUMP_SIZE, height / highest[at] / _MIN_HUMP_HEIGHT]
-        return np.where(is_dip, np.minimum.reduce(as_dip), np.minimum.reduce(as_hump))
+        return np.asarray(np.where(is_dip, np.min(as_dip, axis=0), np.min(as_hump, axis=0)))
 
     return waves.prune(co2, waves.find_turns(co2, min_swing), score)
 
@@ -153,11 +163,17 @@ def _inspirations(padded: Samples, turns: Positions) -> tuple[Positions, Positio
         return turns[:0], turns[:0]
     fall, rise, depth = _dips(padded, turns)
     co2, fall, rise = padded[_PAD + 1 : -_PAD - 1], fall - _PAD - 1, rise - _PAD - 1
-    around = np.arange(-round(_EDGE_S * RATE_HZ), round(_EDGE_S * RATE_HZ) + 1)[:, None]
-    down, up = (np.ptp(np.take(co2, at + around, mode="clip"), axis=0) for at in (fall, rise))
-    steep = np.maximum(down * _fall_is_onset(fall, rise), up * (rise < co2.size))
-    keep = steep >= _MIN_EDGE * depth
+    keep = _is_steep(co2, fall, depth) & _fall_is_onset(fall, rise)
+    keep |= _is_steep(co2, rise, depth) & (rise < co2.size)
     return fall[keep], rise[keep]
+
+
+def _is_steep(co2: Samples, at: Positions, depth: Samples) -> NDArray[np.bool_]:
+    """Whether the edge at each position is abrupt and large, as that of drift is not."""
+    reach = round(_EDGE_S * RATE_HZ)
+    edge = np.take(co2, at + np.arange(-reach, reach + 1)[:, None], mode="clip")
+    least = np.maximum(_MIN_EDGE * depth, _MIN_FALL * edge.max(axis=0))
+    return np.asarray(np.ptp(edge, axis=0) >= least)
 
 
 def _fall_is_onset(fall: Positions, rise: Positions) -> NDArray[np.bool_]:

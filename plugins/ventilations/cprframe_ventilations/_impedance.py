@@ -65,7 +65,8 @@ def _polarity(parts: list[Stretch], min_swing: float) -> int:
 
 def _breaths(part: Stretch, min_swing: float) -> Breaths:
     """Humps of a breath's size and shape, each from the foot of its rise to its peak."""
-    ohm = part.values
+    # Walls at both ends, so that the troughs next to them are turns like any other.
+    ohm = np.pad(part.values, 1, constant_values=part.values.max() + _MAX_BREATH_OHM)
 
     def score(turns: Positions) -> Samples:
         at, height = turns[1:-1], waves.heights(ohm, turns)
@@ -80,6 +81,6 @@ def _breaths(part: Stretch, min_swing: float) -> Breaths:
     height = waves.heights(ohm, turns)[is_hump]
     foot, rise = waves.edge_feet(ohm, peak, _MAX_INSPIRATION_S, earliest=trough)
     keep = rise >= np.maximum(_MIN_RISE * height, min_swing)
-    onset, offset = (part.start_s + at[keep] / RATE_HZ for at in (foot, peak))
+    onset, offset = (part.start_s + (at[keep] - 1) / RATE_HZ for at in (foot, peak))
     unknown = np.full(onset.size, np.nan)
     return Breaths("impedance", onset, offset, unknown, Intervals(part.start_s, part.end_s))

@@ -35,8 +35,8 @@ class Ventilations(Step):
     """The least share of the way from plateau to baseline by which an inspiration lowers CO2."""
     min_cycle_s: float = Field(0.85, ge=0.3, le=2)
     """Swings of CO2 that repeat faster than this are compressions or heartbeats, not breaths."""
-    min_line_off_s: float = Field(30.0, ge=10)
-    """After this long without CO2 the line counts as off, and the whole spell as unknown."""
+    min_line_off_s: float = Field(10.0, ge=5)
+    """A spell this long without CO2 is unknown time, unless it recurs as in 30:2."""
     min_swing_ohm: float = Field(0.2, gt=0, le=5)
     """The least rise and fall of impedance in a breath."""
 
