@@ -41,8 +41,9 @@ def signal_from_frames(
         stated = (start - zero) * rate_hz
         positions.append(reach if abs(stated - reach) <= jitter_s * rate_hz else round(stated))
         reach = max(reach, positions[-1] + frame.size)
-    values = np.full(reach, np.nan, dtype=filled[0][1].dtype)
+    values, written = np.full(reach, np.nan, dtype=filled[0][1].dtype), 0
     for position, (_, frame) in zip(positions, filled, strict=True):
         slot = values[position : position + frame.size]
-        np.copyto(slot, frame, where=np.isnan(slot))
+        slot[:] = frame if position >= written else np.where(np.isnan(slot), frame, slot)
+        written = max(written, position + frame.size)
     return make_signal(values, rate_hz, unit, start_s=zero, description=description)

@@ -3,12 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cprframe import Intervals
 from cprframe.reading import check_extent
 from cprframe_zoll._records import Compression, Header, Stamped
+
+Logged = TypeVar("Logged", bound=Stamped)
 
 _EPOCH = datetime(1970, 1, 1)
 _CALENDAR_SLACK_S = 1.5  # the calendar counts whole seconds
@@ -28,10 +33,10 @@ def _seconds(records: Sequence[Stamped]) -> NDArray[np.float64]:
 def _power_on_s(header: Header) -> float:
     """When a record's calendar time says that the device was switched on."""
     try:
-        calendar = datetime.fromisoformat(header.dev_date_time).replace(tzinfo=None)
-    except ValueError:
+        calendar = datetime.fromisoformat(header.dev_date_time[:19])  # without any zone
+        return (calendar - _EPOCH).total_seconds() - header.msec_time / 1000
+    except (TypeError, ValueError):
         return np.nan
-    return (calendar - _EPOCH).total_seconds() - header.msec_time / 1000
 
 
 class PowerCycle:
@@ -51,19 +56,20 @@ class PowerCycle:
         for group in sorted(np.split(order, breaks), key=len, reverse=True):
             if group.size and not any(_share_time(time[group], time[other]) for other in kept):
                 kept.append(group)
-        self._ranges = [(power_on[group].min(), power_on[group].max()) for group in kept]
+        self._power_on = Intervals(
+            [power_on[group].min() - _CALENDAR_SLACK_S for group in kept],
+            [power_on[group].max() + _CALENDAR_SLACK_S for group in kept],
+        )
         self.start_time: str | None = None
         if kept:
             earliest = power_on[kept[0][np.argmin(time[kept[0]])]]
             self.start_time = (_EPOCH + timedelta(seconds=round(earliest))).isoformat()
 
-    def owns(self, record: Stamped) -> bool:
-        """Whether the record's calendar time fits this recording. One without it does."""
-        power_on = _power_on_s(record.std_hdr)
-        if np.isnan(power_on) or not self._ranges:
-            return True
-        slack = _CALENDAR_SLACK_S
-        return any(low - slack <= power_on <= high + slack for low, high in self._ranges)
+    def own(self, records: Sequence[Logged]) -> list[Logged]:
+        """The records whose calendar time fits this recording, or that have none."""
+        power_on = np.array([_power_on_s(record.std_hdr) for record in records])
+        fits = np.isnan(power_on) | self._power_on.contains(power_on) | (not self._power_on)
+        return list(compress(records, fits.tolist()))
 
 
 def _share_time(a: NDArray[np.float64], b: NDArray[np.float64]) -> bool:

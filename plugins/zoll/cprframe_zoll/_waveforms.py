@@ -1,5 +1,6 @@
 """Frames of counts as signals in physical units."""
 
+import contextlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -36,43 +37,61 @@ _DESCRIPTIONS = {
 }
 
 _INTEGERS = msgspec.json.Decoder(list[int] | int | None, strict=False)
+_DIGIT_VALUES = bytes.maketrans(b"0123456789", bytes(range(10)))
 
 
 @dataclass
 class _Frames:
-    """The frames of one signal at one rate."""
+    """The frames of one signal at one rate, kept as they are until all can be converted at once."""
 
     starts_s: list[float] = field(default_factory=list)
-    values: list[NDArray[np.float32]] = field(default_factory=list)
-    marks_s: list[NDArray[np.float64]] = field(default_factory=list)
+    scales: list[float] = field(default_factory=list)
+    counts: list[NDArray[np.int32]] = field(default_factory=list)
+    statuses: list[bytes] = field(default_factory=list)
 
-    def add(self, start_s: float, rate_hz: float, samples: Samples, scale: float) -> None:
-        counts = _INTEGERS.decode(samples.unpacked_samples)
-        if counts is None or counts == []:
-            return
-        values = (_array(counts) * scale).astype(np.float32)
-        status = _status(samples.sample_status, values.size)
-        if status.any():
-            values[(status & _INVALID) != 0] = np.nan
-            marked = np.flatnonzero((status & (_MARK | _INVALID)) == _MARK)
-            self.marks_s.append(start_s + marked / rate_hz)
-        self.starts_s.append(start_s)
-        self.values.append(values)
+    def add(self, start_s: float, samples: Samples, scale: float) -> None:
+        if (counts := _integers(bytes(samples.unpacked_samples))).size:
+            self.starts_s.append(start_s)
+            self.scales.append(scale)
+            self.counts.append(counts)
+            self.statuses.append(_status(bytes(samples.sample_status), len(counts)))
+
+    def convert(self, rate_hz: float) -> tuple[list[NDArray[np.float32]], NDArray[np.float64]]:
+        """Each frame's values, and the times of the marked samples."""
+        sizes = np.array([len(status) for status in self.statuses])
+        first = np.cumsum(sizes) - sizes
+        scale = self.scales[0] if len(set(self.scales)) == 1 else np.repeat(self.scales, sizes)
+        counts = np.concatenate(self.counts)
+        values = np.multiply(counts, scale, out=np.empty(counts.size, np.float32))
+        status = np.frombuffer(b"".join(self.statuses), np.uint8)
+        values[(status & _INVALID) != 0] = np.nan
+        marked = np.flatnonzero((status & (_MARK | _INVALID)) == _MARK)
+        frame = np.searchsorted(first, marked, side="right") - 1
+        marks_s = np.array(self.starts_s)[frame] + (marked - first[frame]) / rate_hz
+        frames = [
+            values[a:b] for a, b in zip(first.tolist(), (first + sizes).tolist(), strict=True)
+        ]
+        return frames, np.unique(marks_s)
 
 
-def _array(numbers: list[int] | int | None) -> NDArray[np.int64]:
-    items = listed(numbers)
-    return np.fromiter(items, np.int64, len(items))
+def _integers(text: bytes) -> NDArray[np.int32]:
+    """A JSON list of whole numbers. numpy reads the usual form twice as fast as a JSON decoder."""
+    if text.startswith(b"[") and text[-2:-1].isdigit():
+        with contextlib.suppress(ValueError):
+            numbers = np.fromstring(text[1:-1], np.int32, sep=",")
+            if numbers.size == text.count(b",") + 1:
+                return numbers
+    return np.array(listed(_INTEGERS.decode(text)), dtype=np.int32)
 
 
-def _status(raw: msgspec.Raw, size: int) -> NDArray[np.integer]:
-    text = np.frombuffer(raw, np.uint8)
-    if text.size == 2 * size + 1 and (text[2:-1:2] == ord(",")).all():  # one digit each
-        return text[1::2] - np.uint8(ord("0"))
-    status = _array(_INTEGERS.decode(raw))
-    if status.size not in (0, size):
-        raise ValueError(f"a frame has {size} samples but {status.size} statuses")
-    return status
+def _status(text: bytes, size: int) -> bytes:
+    """A JSON list of statuses as one byte each."""
+    if len(text) == 2 * size + 1 and text.count(b",") == size - 1:  # one digit each, as most are
+        return text[1::2].translate(_DIGIT_VALUES)
+    numbers = _integers(text)
+    if len(numbers) not in (0, size):
+        raise ValueError(f"a frame has {size} samples but {len(numbers)} statuses")
+    return numbers.astype(np.uint8).tobytes() or bytes(size)
 
 
 def _scales(channels: Sequence[Channel]) -> dict[int, float]:
@@ -126,31 +145,27 @@ def read_waveforms(
             if unit != "1":
                 warnings.append(f"The file states no scale for {name}; the usual one was taken.")
         scale = scales[kind] * (_MMHG_PER_KPA if kind == _CO2_KPA else 1)
-        found[name, unit, rate_hz].add(start_s, rate_hz, samples, scale)
+        found[name, unit, rate_hz].add(start_s, samples, scale)
     for frame in acceleration:
         if frame.wave_rec:
             start_s = frame.std_hdr.msec_time / 1000
             group = found["acceleration", "m/s2", _ACCELERATION_HZ]
-            group.add(start_s, _ACCELERATION_HZ, frame.wave_rec, 1.0)
+            group.add(start_s, frame.wave_rec, 1.0)
 
     signals: dict[str, xr.DataArray] = {}
     marks: dict[str, NDArray[np.float64]] = {}
-    sizes = Counter({key: len(group.values) for key, group in found.items() if group.values})
+    sizes = Counter({key: len(group.counts) for key, group in found.items() if group.counts})
     for (name, unit, rate_hz), _ in sizes.most_common():
         if name in signals:
             warnings.append(f"{name} changes its rate; the part at {rate_hz:g} Hz was left out.")
             continue
         group = found[name, unit, rate_hz]
+        values, marks[name] = group.convert(rate_hz)
+        description = _DESCRIPTIONS.get(name, "")
         signal = signal_from_frames(
-            group.starts_s,
-            group.values,
-            rate_hz,
-            unit,
-            jitter_s=_JITTER_S,
-            description=_DESCRIPTIONS.get(name, ""),
+            group.starts_s, values, rate_hz, unit, jitter_s=_JITTER_S, description=description
         )
         signals[name] = signal.copy(deep=False, data=_corrected(name, signal.values))
-        marks[name] = np.unique(np.concatenate([np.empty(0), *group.marks_s]))
     return signals, list(_mark_tracks(marks))
 
 
@@ -167,7 +182,7 @@ def _corrected(name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
     if name == "co2":  # the sensor starts and stops with impossible values, not all flagged
         return np.where(values < _LOWEST_CO2_MMHG, np.float32("nan"), np.maximum(values, 0))
     if name == "acceleration" and not np.isnan(values).all():  # its zero is unknown
-        return ((values - np.nanmedian(values)) * _M_S2_PER_COUNT).astype(np.float32)
+        return (values - np.median(values[~np.isnan(values)])) * np.float32(_M_S2_PER_COUNT)
     return values
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 from cprframe import Case, File, Reader, Recording, Track
@@ -28,11 +29,10 @@ class XSeriesReader(Reader):
     def read(self, files: Sequence[File]) -> Case:
         records = decode_records(_document(files[0]))
         found = {
-            kind: [item for record in records if (item := getattr(record, kind))]
-            for kind in (*_ANCHORS, *_LOGS)
+            kind: list(filter(None, map(attrgetter(kind), records))) for kind in (*_ANCHORS, *_LOGS)
         }
         cycle = PowerCycle([item for kind in _ANCHORS for item in found[kind]])
-        own: dict[str, list[Any]] = {k: list(filter(cycle.owns, v)) for k, v in found.items()}
+        own: dict[str, list[Any]] = {k: cycle.own(v) for k, v in found.items()}
         if not any(own.values()):
             raise ValueError("it holds no recording")
         warnings = [
