@@ -2,15 +2,16 @@
 
 from cprframe import Step, hookimpl
 from cprframe_pulse._arrest import Arrest
+from cprframe_pulse._forest import PulseForest
 from cprframe_pulse._outcome import Outcome
 from cprframe_pulse._pulse import Pulse
 
-__all__ = ["Arrest", "Outcome", "Pulse"]
+__all__ = ["Arrest", "Outcome", "Pulse", "PulseForest"]
 
 
 @hookimpl
 def cprframe_classifiers() -> list[type[Step]]:
-    return [Pulse, Arrest]
+    return [Pulse, PulseForest, Arrest]
 
 
 @hookimpl

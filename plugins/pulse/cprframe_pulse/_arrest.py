@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
-from cprframe_pulse._inputs import circulation, covered, shock_times, time_in
+from cprframe_pulse._inputs import circulation, covered, marked_circulation, shock_times, time_in
 from cprframe_pulse._timeline import Signs, find_arrests
 
 
@@ -15,7 +15,7 @@ class Arrest(Step):
 
     name: ClassVar[str] = "arrest"
     needs: ClassVar[tuple[str, ...]] = ("tracks/compression_period|tracks/rhythm|tracks/pulse",)
-    uses: ClassVar[tuple[str, ...]] = ("tracks/shock",)
+    uses: ClassVar[tuple[str, ...]] = ("tracks/shock", "tracks/rosc")
     provides: ClassVar[tuple[Output, ...]] = (Output("tracks/arrest", "Time in cardiac arrest"),)
 
     min_rosc_s: float = Field(30.0, gt=0, le=1200)
@@ -46,7 +46,7 @@ class Arrest(Step):
 
 def _signs(case: Case) -> Signs:
     pulse, no_pulse = circulation(case)
-    marked_pulse, marked_no_pulse = circulation(case, "human")
+    marked_pulse, marked_no_pulse = marked_circulation(case)
     return Signs(
         recording=Intervals(*case.span),
         watched=covered(case, "compression_period"),

@@ -8,6 +8,10 @@ from cprframe import Case, Intervals, Track
 Samples = NDArray[np.float64]
 
 _CIRCULATION = {"pulse": ("pulse", ("no_pulse",)), "rhythm": ("PR", ("AS", "VF", "PEA"))}
+# A mark of ROSC is a moment. It is taken to speak for this long after it.
+_PULSE_AFTER_ROSC_S = 30.0
+# Around compressions and shocks, the chest and the amplifiers are not still.
+_BEFORE_S, _AFTER_COMPRESSIONS_S, AFTER_SHOCK_S = 0.3, 0.7, 2.0
 
 
 def time_in(case: Case, name: str, *labels: str, origin: str | None = None) -> Intervals:
@@ -16,16 +20,33 @@ def time_in(case: Case, name: str, *labels: str, origin: str | None = None) -> I
     return Intervals() if track is None else track.intervals(*labels)
 
 
-def circulation(case: Case, origin: str | None = None) -> tuple[Intervals, Intervals]:
-    """The time with a pulse and the time without, by the tracks `pulse` and `rhythm`.
+def marked_circulation(case: Case) -> tuple[Intervals, Intervals]:
+    """The time that a reviewer marked as with a pulse, and as without."""
+    pulse, no_pulse = _adding(case, Intervals(), Intervals(), "human")
+    rosc, compressions = (
+        case.tracks.origins("rosc").get("human"),
+        time_in(case, "compression_period"),
+    )
+    if rosc is not None:
+        pulse |= Intervals(rosc.start, rosc.start + _PULSE_AFTER_ROSC_S) - no_pulse
+        if compressions:
+            no_pulse |= (
+                Intervals(compressions.start[0], rosc.start.min(initial=case.span[1])) - pulse
+            )
+    return pulse, no_pulse
 
-    Where they disagree, a reviewer's mark in either wins, and then the `pulse` track.
-    """
-    pulse, no_pulse = Intervals(), Intervals()
-    for source in dict.fromkeys(["human", origin]):
-        for name, (present, absent) in _CIRCULATION.items():
-            no_pulse |= time_in(case, name, *absent, origin=source) - pulse
-            pulse |= time_in(case, name, present, origin=source) - no_pulse
+
+def circulation(case: Case) -> tuple[Intervals, Intervals]:
+    """The time with a pulse and the time without. A reviewer's marks win, then `pulse`."""
+    return _adding(case, *marked_circulation(case), None)
+
+
+def _adding(
+    case: Case, pulse: Intervals, no_pulse: Intervals, origin: str | None
+) -> tuple[Intervals, Intervals]:
+    for name, (present, absent) in _CIRCULATION.items():
+        no_pulse |= time_in(case, name, *absent, origin=origin) - pulse
+        pulse |= time_in(case, name, present, origin=origin) - no_pulse
     return pulse, no_pulse
 
 
@@ -39,6 +60,18 @@ def covered(case: Case, name: str) -> Intervals:
 def shock_times(case: Case) -> Samples:
     """When the shocks were given."""
     return case.tracks["shock"].start if "shock" in case.tracks else np.empty(0)
+
+
+def organised_time(case: Case) -> Intervals:
+    """The time in an organised rhythm, with or without a pulse."""
+    return time_in(case, "rhythm", "organised", "PEA", "PR")
+
+
+def undisturbed(case: Case, time: Intervals) -> Intervals:
+    """The part of `time` that no compression or shock disturbs."""
+    shocks = shock_times(case)
+    time -= time_in(case, "compression_period").widen(_BEFORE_S, _AFTER_COMPRESSIONS_S)
+    return time - Intervals(shocks - _BEFORE_S, shocks + AFTER_SHOCK_S)
 
 
 def leads(case: Case) -> list[str]:
@@ -58,9 +91,11 @@ def etco2(case: Case) -> tuple[Samples, Samples]:
     return np.empty(0), np.empty(0)
 
 
-def labelled(name: str, **spans: Intervals) -> Track:
-    """A track that covers only its rows, which are the spans given for each label."""
-    start = np.concatenate([time.start for time in spans.values()])
-    end = np.concatenate([time.end for time in spans.values()])
-    labels = np.repeat(list(spans), [len(time) for time in spans.values()])
-    return Track(name, start, end, labels, coverage=Intervals(start, end))
+def split_organised(case: Case, found: Track) -> Track:
+    """Organised rhythm as PR or PEA, by a reviewer's marks and elsewhere by a pulse track."""
+    pulse, no_pulse = marked_circulation(case)
+    organised = time_in(case, "rhythm", "organised")
+    pr = organised & (pulse | (found.intervals("pulse") - no_pulse))
+    pea = organised & (no_pulse | (found.intervals("no_pulse") - pulse))
+    start, end = np.append(pr.start, pea.start), np.append(pr.end, pea.end)
+    return Track("rhythm", start, end, ["PR"] * len(pr) + ["PEA"] * len(pea), coverage=pr | pea)

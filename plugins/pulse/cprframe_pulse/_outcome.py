@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from cprframe import Case, Intervals, Metric, Output, Result, Step, Track
-from cprframe_pulse._inputs import Samples, circulation, time_in
+from cprframe_pulse._inputs import Samples, circulation, marked_circulation, time_in
 
 # As long as a pulse must last, or be absent, to show how the last marked arrest ended.
 _SETTLED_S = 30.0
@@ -27,6 +27,7 @@ class Outcome(Step):
         "tracks/rhythm",
         "tracks/compression_period",
         "tracks/shock",
+        "tracks/rosc",
     )
     provides: ClassVar[tuple[Output, ...]] = (
         Output("metrics/rosc", "Whether circulation returned at any time in the recording"),
@@ -78,7 +79,7 @@ def _endings(case: Case, arrests: Track) -> tuple[list[str], bool]:
     if endings[-1] or origin == "arrest":  # that step has already weighed the same evidence
         return endings, False
     end_s = float(arrests.end[-1])
-    endings[-1] = _ending(case, end_s, *circulation(case, "human"))
+    endings[-1] = _ending(case, end_s, *marked_circulation(case))
     if endings[-1]:
         return endings, False
     endings[-1] = _ending(case, end_s, *circulation(case))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
-from cprframe_pulse._inputs import labelled, time_in
+from cprframe_pulse._inputs import split_organised, time_in
 from cprframe_pulse._votes import votes
 from cprframe_pulse._windows import Window, measure
 
@@ -31,6 +31,7 @@ class Pulse(Step):
         "tracks/carotid_state",
         "tracks/shock",
         "tracks/pulse",
+        "tracks/rosc",
     )
     provides: ClassVar[tuple[Output, ...]] = (
         Output("tracks/pulse", "Pulse or no pulse, with the evidence, where there is enough"),
@@ -65,7 +66,7 @@ class Pulse(Step):
         reason = (
             "the evidence is too weak" if windows else "no rhythm is known outside compressions"
         )
-        return Result(tracks=[pulse, _split_organised(case, pulse)], reason="" if rows else reason)
+        return Result(tracks=[pulse, split_organised(case, pulse)], reason="" if rows else reason)
 
 
 def _weigh(window: Window) -> dict[str, Any]:
@@ -85,14 +86,3 @@ def _weigh(window: Window) -> dict[str, Any]:
         for key, name in _TRACE_COLUMNS.items()
         if name in window.traces
     }
-
-
-def _split_organised(case: Case, pulse: Track) -> Track:
-    """Organised rhythm as PEA or PR, by a reviewer's pulse marks and elsewhere by `pulse`."""
-    marks = case.tracks.origins("pulse").get("human", Track("pulse", (), (), coverage=Intervals()))
-    organised = time_in(case, "rhythm", "organised")
-    spans = {
-        rhythm: organised & (marks.intervals(label) | (pulse.intervals(label) - marks.coverage))
-        for rhythm, label in (("PEA", "no_pulse"), ("PR", "pulse"))
-    }
-    return labelled("rhythm", **spans)

@@ -27,9 +27,12 @@ class Sensor:
     """In the signal's unit. More than this range comes from compressions or muscle."""
     min_likeness: float
     weight: int
+    """The points that a clear trace is worth."""
     electrical: bool = False
     """Whether it shares a cable with the ECG, which can then leak into it."""
     min_crest: float = 0.0
+    delays_s: tuple[float, ...] = (0.0,)
+    """By how much a monitor may hold the signal back. The best fit to a whole stretch is used."""
 
 
 SENSORS = {
@@ -38,9 +41,9 @@ SENSORS = {
     # A stroke volume moves the impedance by 40 to 600 milliohms from peak to peak.
     "impedance": Sensor((0.7, 7), (-0.05, 0.55), (0.012, 0.2), 0.5, 2, True),
     # Monitors scale the pleth freely, so its size says nothing.
-    "ppg": Sensor((0.7, 7), (0.1, 0.8), (0.0, math.inf), 0.5, 3),
+    "ppg": Sensor((0.7, 7), (0.1, 0.8), (0.0, math.inf), 0.5, 3, delays_s=(0, 0.4, 0.8, 1.2)),
     # A pulse pressure of about 10 mmHg and up.
-    "abp": Sensor((0.5, 10), (0.05, 0.65), (3.0, 80.0), 0.5, 4),
+    "abp": Sensor((0.5, 10), (0.05, 0.65), (3.0, 80.0), 0.15, 4),
 }
 
 
@@ -60,47 +63,69 @@ class Trace:
     """The peak of the mean beat over its rms."""
 
 
-def in_band(stretch: Stretch, sensor: Sensor) -> Stretch:
-    """The sensor's band of a stretch."""
-    # Without the offset, a flat line comes out as exact zeros and not as rounding noise.
-    values = bandpass(stretch.values - stretch.values[0], stretch.rate_hz, *sensor.band_hz, order=2)
-    return Stretch(values, stretch.rate_hz, stretch.start_s)
-
-
-def locked_trace(
-    signal: Stretch, ecg: Stretch | None, beats: Samples, sensor: Sensor
-) -> Trace | None:
-    """Compare what follows each beat with what follows every other; None with too few beats.
+def locked_traces(
+    signal: Stretch, ecg: Stretch, beats: Samples, windows: Samples, sensor: Sensor
+) -> list[Trace | None]:
+    """The trace in each window, or None where it has too few beats or the sensor is dead.
 
     Args:
-        signal: The sensor's band of the signal.
-        ecg: The same band of the ECG, if whatever has its shape is to be taken out as crosstalk.
+        signal: What the sensor recorded.
+        ecg: The lead that the beats were found in.
         beats: The times of the QRS complexes.
+        windows: A row of start and end for each window.
         sensor: What kind of signal it is.
     """
-    offsets = np.arange(*sensor.after_qrs_s, 0.4 / sensor.band_hz[1])
-    beats = beats[(beats + offsets[0] >= signal.start_s) & (beats + offsets[-1] < signal.end_s)]
     if beats.size < _FEWEST_BEATS:
-        return None
-    epochs = _epochs(signal, beats[:, None] + offsets)
-    if not epochs.any():  # a live sensor has noise
-        return None
-    pairs = _pairs(beats.size)
-    products = (epochs @ epochs.T)[pairs] / offsets.size
-    error = 2 * median(np.abs(products)) / math.sqrt(products.size)
-    max_rms = math.sqrt(max(median(products), 0) + 2 * error)
-    if ecg is not None:
-        leak = _unit(_epochs(ecg, beats[:, None] + offsets))
-        epochs -= leak * (epochs * leak).sum(axis=1, keepdims=True)
-        products = (epochs @ epochs.T)[pairs] / offsets.size
-    shapes = _unit(epochs)
-    correlations = (shapes @ shapes.T)[pairs]
+        return [None] * len(windows)
+    band, leak = _in_band(signal, sensor), _in_band(ecg, sensor) if sensor.electrical else None
+    offsets = np.arange(*sensor.after_qrs_s, 0.4 / sensor.band_hz[1])
+    return max(
+        (_traces(signal, band, leak, beats, offsets + delay, windows) for delay in sensor.delays_s),
+        key=lambda traces: sum(trace.likeness for trace in traces if trace),
+    )
+
+
+def _traces(
+    signal: Stretch,
+    band: Stretch,
+    leak: Stretch | None,
+    beats: Samples,
+    offsets: Samples,
+    windows: Samples,
+) -> list[Trace | None]:
+    beats = beats[(beats + offsets[0] >= signal.start_s) & (beats + offsets[-1] < signal.end_s)]
+    times = beats[:, None] + offsets
+    whole = own = _epochs(band, times)
+    if leak is not None:
+        shape = _unit(_epochs(leak, times))
+        own = whole - shape * (whole * shape).sum(axis=1, keepdims=True)
+    # A live sensor has noise.
+    live = np.ptp(_epochs(signal, times[:, ::3]), axis=1) > 0
+    beats, whole, own = beats[live], whole[live], own[live]
+    shapes = _unit(own)
+    return [
+        _compare(whole[a:b], own[a:b], shapes[a:b]) if b - a >= _FEWEST_BEATS else None
+        for a, b in beats.searchsorted(windows).tolist()
+    ]
+
+
+def _compare(whole: Samples, own: Samples, shapes: Samples) -> Trace:
+    """Compare what follows each beat with what follows every other.
+
+    Each has a row for each beat: as recorded, without what has the ECG's shape, and that scaled
+    to a length of 1. Medians keep a bump on the road from counting.
+    """
+    pairs, size = _pairs(len(whole)), whole.shape[1]
+    products = (whole @ whole.T).take(pairs) / size
+    error = 2 * median(np.abs(products)) / math.sqrt(pairs.size)
+    correlations = (shapes @ shapes.T).take(pairs)
+    total, mean_beat = float(correlations.sum()), shapes.sum(axis=0)
     return Trace(
-        rms=math.sqrt(max(median(products), 0)),
-        max_rms=max_rms,
-        likeness=float(correlations.mean()),
-        z=float(_unit(correlations).sum()),
-        crest=float(np.abs(_unit(shapes.sum(axis=0))).max() * math.sqrt(offsets.size)),
+        rms=math.sqrt(max(median((own @ own.T).take(pairs)) / size, 0)),
+        max_rms=math.sqrt(max(median(products), 0) + 2 * error),
+        likeness=total / pairs.size,
+        z=total / (math.sqrt(correlations @ correlations) or 1),
+        crest=float(np.abs(mean_beat).max()) / (math.sqrt(mean_beat @ mean_beat / size) or 1),
     )
 
 
@@ -119,6 +144,11 @@ def median(values: Samples) -> float:
     return float(ordered[values.size // 2] + ordered[(values.size - 1) // 2]) / 2
 
 
+def _in_band(stretch: Stretch, sensor: Sensor) -> Stretch:
+    values = bandpass(stretch.values, stretch.rate_hz, *sensor.band_hz, order=2)
+    return Stretch(values, stretch.rate_hz, stretch.start_s)
+
+
 def _epochs(stretch: Stretch, times: Samples) -> Samples:
     """The nearest sample to each time, with each row's mean removed."""
     at = np.rint((times - stretch.start_s) * stretch.rate_hz).astype(np.intp)
@@ -132,5 +162,6 @@ def _unit(rows: Samples) -> Samples:
 
 
 @functools.lru_cache(maxsize=64)
-def _pairs(count: int) -> tuple[NDArray[np.intp], ...]:
-    return tuple(np.triu_indices(count, 1))
+def _pairs(count: int) -> NDArray[np.intp]:
+    """The flat positions above the diagonal of a square."""
+    return np.flatnonzero(~np.tri(count, dtype=bool))

@@ -10,6 +10,7 @@ from cprframe_pulse._windows import Window
 _BEYOND_CHANCE_Z = 3.0
 
 _PALPABLE_MMHG = 50.0
+_PULSE_PRESSURE_MMHG = (20.0, 150.0)  # more is a flush of the line
 # With no flow the arteries settle in this range; a line that is open to the air reads less.
 _NO_FLOW_MMHG = (5.0, 40.0)
 
@@ -30,7 +31,7 @@ def votes(window: Window) -> dict[str, int]:
     """The points of each kind of evidence that has any."""
     points = {name: _trace(trace, SENSORS[name]) for name, trace in window.traces.items()}
     points |= {
-        "abp": _pressure(window.systolic_mmhg, points.get("abp", 0)),
+        "abp": _pressure(window, points.get("abp", 0)),
         "carotid": {"pulse": 2, "no_pulse": -2}.get(window.carotid, 0),
         "etco2": _capnogram(window),
         "heart_rate": _heart_rate(window),
@@ -52,10 +53,15 @@ def _trace(trace: Trace, sensor: Sensor) -> int:
     return int(trace.rms >= least / 2)
 
 
-def _pressure(systolic_mmhg: float, pulsation: int) -> int:
-    if _NO_FLOW_MMHG[0] < systolic_mmhg < _NO_FLOW_MMHG[1]:
+def _pressure(window: Window, locked: int) -> int:
+    high, low = window.systolic_mmhg, window.diastolic_mmhg
+    if _NO_FLOW_MMHG[0] < high < _NO_FLOW_MMHG[1]:
         return -SENSORS["abp"].weight
-    return max(pulsation, 0) if systolic_mmhg >= _PALPABLE_MMHG else 0
+    # A pacemaker's spikes can hide which beat a wave belongs to, but not the wave.
+    pulsates = (
+        low > _NO_FLOW_MMHG[1] and _PULSE_PRESSURE_MMHG[0] < high - low < _PULSE_PRESSURE_MMHG[1]
+    )
+    return max(locked, 2 * int(pulsates)) if high >= _PALPABLE_MMHG else 0
 
 
 def _capnogram(window: Window) -> int:

@@ -9,14 +9,20 @@ import numpy as np
 
 from cprframe import Case, Intervals
 from cprframe.dsp import Stretch, find_beats, stretches
-from cprframe_pulse._inputs import Samples, covered, etco2, leads, shock_times, time_in
-from cprframe_pulse._traces import SENSORS, Trace, in_band, is_paced, locked_trace, median
+from cprframe_pulse._inputs import (
+    AFTER_SHOCK_S,
+    Samples,
+    covered,
+    etco2,
+    leads,
+    shock_times,
+    time_in,
+    undisturbed,
+)
+from cprframe_pulse._traces import SENSORS, Trace, is_paced, locked_traces, median
 
 _SHORTEST_WINDOW_S = 2.0
 _BRIDGE_S = 0.05
-# Seconds before and after in which the chest and the amplifiers are not yet still.
-_AROUND_COMPRESSIONS_S = (0.3, 0.7)
-_AROUND_SHOCK_S = (0.3, 2.0)
 _BREATHS_REACH_S = 30.0
 _MOST_BREATHS = 30
 
@@ -35,6 +41,7 @@ class Window:
     paced: bool = False
     traces: dict[str, Trace] = field(default_factory=dict)
     systolic_mmhg: float = math.nan
+    diastolic_mmhg: float = math.nan
     etco2_mmhg: float = math.nan
     etco2_change: float = math.nan
     """From one breath to the next, as a share."""
@@ -48,7 +55,7 @@ def measure(case: Case, window_s: float) -> list[Window]:
     organised, vt = time_in(case, "rhythm", "organised"), time_in(case, "rhythm", "VT")
     compressions, shocks = time_in(case, "compression_period"), shock_times(case)
     # Nothing is carried across a shock, since it can change everything.
-    treatment = compressions | Intervals(shocks, shocks + _AROUND_SHOCK_S[1])
+    treatment = compressions | Intervals(shocks, shocks + AFTER_SHOCK_S)
     spans = [
         (time - treatment).at_least(_SHORTEST_WINDOW_S) for time in (organised, vt - organised)
     ]
@@ -59,65 +66,61 @@ def measure(case: Case, window_s: float) -> list[Window]:
             np.linspace(first, last, max(1, round((last - first) / window_s)) + 1).tolist()
         )
     ]
-    still = (organised | vt) - compressions.widen(*_AROUND_COMPRESSIONS_S)
-    still -= Intervals(shocks - _AROUND_SHOCK_S[0], shocks + _AROUND_SHOCK_S[1])
-    middles = np.array([(window.start_s + window.end_s) / 2 for window in windows])
-    for ecg, beats in _beats(case, still):
-        _add_heartbeats(case, windows[slice(*middles.searchsorted(_edges(ecg)))], ecg, beats)
+    still = undisturbed(case, organised | vt)
+    edges = np.array([(window.start_s, window.end_s) for window in windows]).reshape(-1, 2)
+    middles = edges.mean(axis=1)
+    _add_heartbeats(case, windows, edges, still)
+    for pressure in _parts(case, "abp", still):
+        for row in _rows_in(pressure, middles):
+            windows[row].diastolic_mmhg, windows[row].systolic_mmhg = _range(pressure, edges[row])
     _add_pauses(windows, middles, compressions, covered(case, "compression_period"))
     _add_breaths(windows, middles, ~treatment, *etco2(case))
     for state in ("pulse", "no_pulse"):
-        spans = time_in(case, "carotid_state", state)
-        for window in windows if spans else ():
-            if spans.overlap(window.start_s, window.end_s) > (window.end_s - window.start_s) / 2:
-                window.carotid = state
+        seconds = time_in(case, "carotid_state", state).overlap(*edges.T)
+        for row in np.flatnonzero(seconds > middles - edges[:, 0]).tolist():
+            windows[row].carotid = state
     return windows
 
 
-def _edges(stretch: Stretch) -> tuple[float, float]:
-    return stretch.start_s, stretch.end_s
-
-
-def _beats(case: Case, time: Intervals) -> Iterator[tuple[Stretch, Samples]]:
-    """Stretches of ECG with their beats, each from the first lead that shows any."""
+def _add_heartbeats(case: Case, windows: list[Window], edges: Samples, still: Intervals) -> None:
+    """The rate and the traces, each moment from the first lead that shows any beats."""
+    middles = edges.mean(axis=1)
     for lead in leads(case):
-        done = []
-        for ecg in _parts(case, lead, time):
-            if (beats := find_beats(ecg.values, ecg.rate_hz)).size:
-                done.append(_edges(ecg))
-                yield ecg, beats + ecg.start_s
-        time -= Intervals([start for start, _ in done], [end for _, end in done])
+        heart = [(ecg, find_beats(ecg.values, ecg.rate_hz)) for ecg in _parts(case, lead, still)]
+        heart = [(ecg, beats + ecg.start_s) for ecg, beats in heart if beats.size]
+        for ecg, beats in heart:
+            for row in _rows_in(ecg, middles):
+                times = beats[slice(*beats.searchsorted(edges[row]))]
+                windows[row].paced = is_paced(ecg, times)
+                if times.size > 1:
+                    windows[row].rate_per_min = 60 * (times.size - 1) / float(times[-1] - times[0])
+        starts = np.array([ecg.start_s for ecg, _ in heart])
+        shown = Intervals(starts, [ecg.end_s for ecg, _ in heart])
+        for name, sensor in SENSORS.items():
+            for part in _parts(case, name, shown):
+                ecg, beats = heart[starts.searchsorted((part.start_s + part.end_s) / 2) - 1]
+                rows = _rows_in(part, middles)
+                traces = locked_traces(part, ecg, beats, edges[rows.start : rows.stop], sensor)
+                for row, trace in zip(rows, traces, strict=True):
+                    if trace:
+                        windows[row].traces[name] = trace
+        still -= shown
 
 
 def _parts(case: Case, name: str, time: Intervals) -> Iterator[Stretch]:
     if name in case.signals and time:
-        signal = case.signals[name]
-        # Cutting first keeps the cost of a short pause from growing with the recording.
-        signal = signal[slice(*signal["time"].values.searchsorted([time.start[0], time.end[-1]]))]
-        yield from stretches(signal, _SHORTEST_WINDOW_S, within=time, bridge_s=_BRIDGE_S)
+        yield from stretches(
+            case.signals[name], _SHORTEST_WINDOW_S, within=time, bridge_s=_BRIDGE_S
+        )
 
 
-def _add_heartbeats(case: Case, windows: list[Window], ecg: Stretch, beats: Samples) -> None:
-    own = [beats[slice(*beats.searchsorted([w.start_s, w.end_s]))] for w in windows]
-    for window, times in zip(windows, own, strict=True):
-        window.paced = is_paced(ecg, times)
-        if times.size > 1:
-            window.rate_per_min = 60 * (times.size - 1) / float(times[-1] - times[0])
-    middles = np.array([(window.start_s + window.end_s) / 2 for window in windows])
-    for name, sensor in SENSORS.items():
-        leak = in_band(ecg, sensor) if sensor.electrical and name in case.signals else None
-        for part in _parts(case, name, Intervals(*_edges(ecg))):
-            band = in_band(part, sensor)
-            for row in range(*middles.searchsorted(_edges(part))):
-                if trace := locked_trace(band, leak, own[row], sensor):
-                    windows[row].traces[name] = trace
-                if name == "abp":
-                    windows[row].systolic_mmhg = _systolic(part, windows[row])
+def _rows_in(stretch: Stretch, middles: Samples) -> range:
+    return range(*middles.searchsorted([stretch.start_s, stretch.end_s]))
 
 
-def _systolic(pressure: Stretch, window: Window) -> float:
-    first, last = (np.array([window.start_s, window.end_s]) - pressure.start_s) * pressure.rate_hz
-    return float(np.percentile(pressure.values[max(int(first), 0) : int(last) + 1], 98))
+def _range(pressure: Stretch, edges: Samples) -> Samples:
+    first, last = (edges - pressure.start_s) * pressure.rate_hz
+    return np.percentile(pressure.values[max(int(first), 0) : int(last) + 1], [5, 95])
 
 
 def _add_pauses(

@@ -1,0 +1,100 @@
+"""The trainable PR/PEA classifier of Elola et al., Resuscitation 142:153-161, 2019."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from cprframe import Case, Intervals, Metric, Output, Result, Track
+from cprframe.learning import Classifier, Evaluation, Model, Protocol, Segments
+from cprframe_pulse._inputs import Samples, split_organised
+from cprframe_pulse._labels import label
+from cprframe_pulse._segments import SEGMENT_S, cut
+from cprframe_pulse._study import study, two_of_three
+
+_ECG = ("v1", "v2", "v3", "v4", "v5", "v6")
+_IMPEDANCE = ("v7", "v8", "v9")
+
+
+class PulseForest(Classifier):
+    """Tells PR from PEA by ECG, impedance and EtCO2, with a forest trained on your own cases."""
+
+    name: ClassVar[str] = "pulse_forest"
+    needs: ClassVar[tuple[str, ...]] = ("signals/ecg_*", "tracks/rhythm")
+    uses: ClassVar[tuple[str, ...]] = (
+        "signals/impedance",
+        "tracks/compression_period",
+        "tracks/ventilation",
+        "tracks/shock",
+        "tracks/pulse",
+        "tracks/rosc",
+    )
+    provides: ClassVar[tuple[Output, ...]] = (
+        Output("tracks/pulse", "Pulse or no pulse in each segment"),
+        Output("tracks/rhythm", "Those segments as PR or PEA"),
+        Output("metrics/rosc_two_of_three", "Whether two of any three segments in a row are PR"),
+    )
+    classes: ClassVar[tuple[str, ...]] = ("PEA", "PR")
+    protocol: ClassVar[Protocol] = Protocol(
+        folds=10,
+        trees=300,
+        weights="patient",
+        feature_sets={
+            "etco2": ("etco2",),
+            "ecg": _ECG,
+            "ecg_impedance": (*_ECG, *_IMPEDANCE),
+            "ecg_etco2": (*_ECG, "etco2"),
+            "ecg_impedance_etco2": (*_ECG, *_IMPEDANCE, "etco2"),
+        },
+    )
+
+    gap_s: float = Field(20.0, ge=0)
+    """The least time from the end of one segment to the start of the next."""
+    max_amplitude_mv: float = Field(3.5, gt=0)
+    """A segment whose ECG spans more than this is dropped as noise."""
+    exclude_doubtful: bool = True
+    """In training, leave out cases with a suspected re-arrest or a suspected, unmarked ROSC."""
+
+    def segments(self, case: Case) -> Segments:
+        start, features = cut(case, self.gap_s, self.max_amplitude_mv)
+        labels, facts = label(case, start, start + SEGMENT_S, self.exclude_doubtful)
+        return Segments(features, start, start + SEGMENT_S, labels, tables={"cases": facts})
+
+    def tables(self, evaluation: Evaluation) -> Mapping[str, pd.DataFrame]:
+        return study(evaluation) if "cases" in evaluation.segments.tables else {}
+
+    def run(self, case: Case) -> Result:
+        model = self.load_model()
+        if model is None:
+            reason = "pulse_forest has no model: make one with 'cprframe train', and set 'model'"
+            return Result(reason=reason, warnings=[f"Step {reason}."])
+        start, features = cut(case, self.gap_s, self.max_amplitude_mv)
+        chances, sets = self._chances(model, Segments(features))
+        judged = np.isfinite(chances)
+        start, chances = start[judged], chances[judged]
+        pulse = Track(
+            "pulse",
+            start,
+            start + SEGMENT_S,
+            np.where(chances > 0.5, "pulse", "no_pulse"),
+            columns={"pulse_probability": chances, "evidence": np.array(sets, dtype=str)[judged]},
+            coverage=Intervals(start, start + SEGMENT_S),
+        )
+        tracks = [pulse, split_organised(case, pulse)]
+        if not len(pulse):
+            reason = "no pause has 3.2 s of clean organised rhythm with the model's signals"
+            return Result(tracks=tracks, reason=reason)
+        rosc = Metric(value=two_of_three(chances > 0.5), estimated=True)
+        return Result(tracks=tracks, metrics={"rosc_two_of_three": rosc})
+
+    def _chances(self, model: Model, segments: Segments) -> tuple[Samples, list[str]]:
+        """Each segment's chance of PR, from the broadest feature set that its signals allow."""
+        chances, sets = np.full(len(segments), np.nan), np.full(len(segments), "", dtype=object)
+        for name, fit in model.fits.items():
+            rows = np.isnan(chances) & np.isfinite(segments.matrix(fit.features)).all(axis=1)
+            if rows.any():
+                chances[rows] = self.predict(fit, segments.select(rows))[:, fit.classes.index("PR")]
+                sets[rows] = name
+        return chances, sets.tolist()

@@ -1,0 +1,131 @@
+"""The paper's segments, labels and analyses, and its path from a config to a result."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cprframe
+from cprframe import Case, Track, make_signal
+from cprframe.testing import simulate
+from cprframe_pulse import PulseForest
+from cprframe_pulse._labels import MINUTE_COLUMNS
+from cprframe_pulse._study import etco2_by_minute, two_of_three
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
+TIME = np.arange(250 * 400) / 250
+ECG = np.sin(2 * np.pi * 5 * TIME)
+
+
+def segments(*tracks, ecg=ECG, cpr=(30, 350), **params):
+    given = [Track("rhythm", 0, 400, "organised"), Track("compression_period", *cpr), *tracks]
+    return PulseForest(**params).segments(Case({"ecg_pads": make_signal(ecg, 250, "mV")}, given))
+
+
+def breaths(mmhg):
+    starts = np.arange(0.0, 400, 5)
+    return Track("ventilation", starts, starts + 1, columns={"etco2_mmhg": mmhg(starts + 1)})
+
+
+def test_segments_lie_in_pauses_20_s_apart_and_pass_over_noise():
+    assert segments().start_s == pytest.approx([0, 23.2, 350.7, 373.9], abs=0.01)
+    noisy = segments(ecg=ECG * np.where(TIME < 3, 2, 1))
+    assert noisy.start_s[:2] == pytest.approx([3.2, 26.4], abs=0.01)
+    assert noisy.end_s - noisy.start_s == pytest.approx(3.2)
+
+
+def test_etco2_is_the_median_of_the_minute_before_and_absent_signals_are_unknown():
+    found = segments(breaths(lambda time: time / 10))
+    assert found.features["etco2"] == pytest.approx([np.nan, 1.1, 31.85, 34.35], nan_ok=True)
+    assert found.known() == ["v1", "v2", "v3", "v4", "v5", "v6", "etco2"]
+
+
+def test_one_time_of_rosc_labels_a_case_and_no_mark_labels_nothing():
+    assert segments(Track("rosc", 352, origin="human")).label.tolist() == ["PEA", "PEA", "", "PR"]
+    assert set(segments(Track("rosc", origin="human")).label) == {"PEA"}
+    assert set(segments().label) == set(segments(Track("rosc", 352)).label) == {""}
+
+
+@pytest.mark.parametrize(
+    ("tracks", "cpr", "group"),
+    [
+        ([Track("rosc", 10, origin="human")], (30, 350), "suspected_rearrest"),
+        ([Track("rosc", 60, origin="human"), Track("shock", 90)], (30, 50), "suspected_rearrest"),
+        ([Track("rosc", origin="human"), breaths(lambda _: 40.0)], (30, 50), "suspected_rosc"),
+    ],
+)
+def test_the_paper_s_doubtful_cases_are_left_out(tracks, cpr, group):
+    found = segments(*tracks, cpr=cpr)
+    assert found.tables["cases"]["group"].tolist() == [group]
+    assert set(found.label) == {""}
+    assert "PEA" in segments(*tracks, cpr=cpr, exclude_doubtful=False).label
+
+
+def test_minutes_run_from_4_before_rosc_to_1_after_or_up_to_the_end():
+    rising = breaths(lambda time: time // 60)
+    with_rosc = segments(rising, Track("rosc", 300, origin="human")).tables["cases"]
+    assert with_rosc[list(MINUTE_COLUMNS)].iloc[0].tolist() == [1, 2, 3, 4, 5]
+    without = segments(rising, Track("rosc", origin="human")).tables["cases"]
+    assert without[list(MINUTE_COLUMNS)].iloc[0].tolist() == [2, 3, 4, 5, 6]
+
+
+@given(st.lists(st.booleans(), max_size=8))
+def test_two_of_three(calls):
+    assert two_of_three(calls) == any(sum(calls[i : i + 3]) >= 2 for i in range(len(calls)))
+
+
+def test_the_etco2_table_has_quartiles_and_exact_p_values():
+    mmhg = dict.fromkeys(MINUTE_COLUMNS, (40.0, 50, 60, 10, 20, 30, 99))
+    cases = pd.DataFrame({"group": ["rosc"] * 3 + ["no_rosc"] * 3 + ["unmarked"], **mmhg})
+    row = etco2_by_minute(cases).iloc[-1]
+    assert row[["rosc_q1_mmhg", "rosc_median_mmhg", "no_rosc_q3_mmhg"]].tolist() == [45, 50, 25]
+    assert row["p_between_groups"] == pytest.approx(2 / 20)  # 2 of the 6-choose-3 orders
+    assert row["p_rosc_against_minute_before"] == 1
+
+
+def test_without_a_model_it_says_how_to_get_one():
+    case = cprframe.analyze(simulate(0).marked(), ["pulse_forest"])
+    assert "cprframe train" in case.warnings[0]
+    assert case.metrics["rosc_two_of_three"].value is None
+
+
+def test_train_evaluate_and_apply_from_the_example_configs(cli, tmp_path):
+    cases = tmp_path / "cases"
+    cases.mkdir()
+    for seed in (0, 1, 2, 4, 5, 6):
+        simulation = simulate(seed)
+        simulation.case.save(cases / f"{seed}.h5")
+        rosc = simulation.truth["pulse"].intervals("pulse").start
+        line = f"rosc,{rosc[0]},," if rosc.size else "reviewed,0,99999,rosc"
+        (cases / f"{seed}.annotations.csv").write_text(f"track,start_s,end_s,label\n{line}\n")
+    config, pipeline = tmp_path / "pulse.toml", tmp_path / "pulse-pipeline.toml"
+    config.write_text((EXAMPLES / config.name).read_text().replace("trees = 300", "trees = 15"))
+    shutil.copy(EXAMPLES / pipeline.name, pipeline)
+
+    assert cli("evaluate", config, cases, "-o", tmp_path / "scores").status == 0
+    curves = pd.read_csv(tmp_path / "scores" / "pulse_roc.csv").query("segments == 'all'")
+    assert len(curves) == 5
+    assert (curves["auc"] > 0.8).all()
+    detection = pd.read_csv(tmp_path / "scores" / "rosc_detection.csv").iloc[-1]
+    assert detection.tolist() == ["ecg_impedance_etco2", 4, 2, 1, 1]
+    minutes = pd.read_csv(tmp_path / "scores" / "etco2_by_minute.csv")
+    assert minutes["rosc_median_mmhg"].idxmax() == 4
+
+    assert cli("train", config, cases, "-o", tmp_path / "pulse.npz", "--no-validate").status == 0
+    simulate(7).case.save(tmp_path / "new.h5")
+    out = tmp_path / "out"
+    assert cli("analyze", tmp_path / "new.h5", "-o", out, "--pipeline", pipeline).status == 0
+    report = json.loads((out / "metrics.json").read_text())
+    assert report["metrics"]["rosc_two_of_three"]["value"] is True
+    assert any("SIMULATED" in warning for warning in report["warnings"])
+
+    step, unseen = PulseForest(model=tmp_path / "pulse.npz"), simulate(8).marked()
+    pads_only = unseen.replace(signals={"ecg_pads": unseen.signals["ecg_pads"]})
+    result = cprframe.analyze(pads_only, [step])
+    assert set(result.tracks.origins("pulse")["pulse_forest"].columns["evidence"]) == {"ecg"}
+    assert result.metrics["rosc_two_of_three"].value is False
