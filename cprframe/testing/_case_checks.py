@@ -9,14 +9,14 @@ from cprframe._case.case import Case
 from cprframe._case.vocabulary import INTERVAL_TRACKS, POINT_TRACKS
 from cprframe._reading.read import read
 
-# For each signal: the size that 99 % of samples stay under, and the range that a signal which
-# varies at all reaches somewhere. They are wide enough for artefacts and asystole, and narrow
-# enough to catch counts, or a unit that is off by a thousand.
+# For each signal: the size that 99 % of samples stay under, and the range that it reaches unless
+# it is constant. They admit artefacts and the noise of an idle sensor, and catch counts, or an
+# ordinary signal whose unit is off by a thousand.
 _SIZES = {
-    "ecg": (50.0, 0.01),
+    "ecg": (50.0, 0.005),
     "impedance": (5000.0, 0.005),
     "co2": (200.0, 0.1),
-    "abp": (400.0, 1.0),
+    "abp": (400.0, 0.3),
     "acceleration": (160.0, 0.005),
     "carotid": (160.0, 0.005),
     "depth": (150.0, 0.2),

@@ -12,7 +12,6 @@ _VITALS = {
     "VitalsHeartRate": ("heart_rate", "1/min"),
     "VitalsPaddlesImpedance": ("pads_impedance", "ohm"),
     "VitalsCO2": ("etco2", "mmHg"),
-    "VitalsFICO2": ("fico2", "mmHg"),
     "VitalsRespRate": ("respiration_rate", "1/min"),
     "VitalsSPO2Saturation": ("spo2", "%"),
     "VitalsSPO2PulseRate": ("pulse_rate", "1/min"),

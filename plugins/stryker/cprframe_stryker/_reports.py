@@ -144,7 +144,8 @@ def _time_s(fields: dict[str, str | None], element: Element, zeros: _Zeros) -> f
     if elapsed and (match := _DURATION.fullmatch(elapsed)) and any(match.groups()[1:]):
         days, hours, minutes, seconds = (number(part or "0") for part in match.groups()[1:])
         total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-        return -total if match[1] else total
+        if math.isfinite(total):
+            return -total if match[1] else total
     for field, zero in zeros.items():
         if zero and (stamp := _clock(fields.get(field))):
             return (stamp - zero).total_seconds()
