@@ -6,7 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
-from cprframe_pulse._inputs import circulation, covered, marked_circulation, shock_times, time_in
+from cprframe_pulse._inputs import (
+    circulation,
+    covered,
+    marked_circulation,
+    organised_time,
+    shock_times,
+    time_in,
+)
 from cprframe_pulse._timeline import Signs, find_arrests
 
 
@@ -54,6 +61,7 @@ def _signs(case: Case) -> Signs:
         shocks=shock_times(case),
         pulse=pulse,
         no_pulse=no_pulse,
+        organised=organised_time(case),
         vf=time_in(case, "rhythm", "VF"),
         vt=time_in(case, "rhythm", "VT"),
         asystole=time_in(case, "rhythm", "AS"),
@@ -68,6 +76,8 @@ def _warnings(case: Case, signs: Signs, track: Track) -> list[str]:
     if marks is not None:
         track = track.select(~marks.coverage.contains(track.end))
     advice = "Mark the arrests in an annotations file if you know them."
+    if len(track) and not signs.watched:
+        return [f"The arrest times rest on the ECG alone: compressions cannot be seen. {advice}"]
     if len(track) and not (signs.pulse or signs.no_pulse):
         return [f"The arrest times rest on compressions alone: a short ROSC is missed. {advice}"]
     return [

@@ -13,6 +13,7 @@ _BRIDGE_S = 25.0
 _BRIEF_CPR_S = 15.0
 # VF or asystole that nobody treats is an artefact unless it lasts this long.
 _UNTREATED_S = 20.0
+_FLICKER_S = 5.0
 # Charging takes about this long, so a shock speaks for the seconds before it.
 _CHARGING_S = 10.0
 
@@ -28,6 +29,7 @@ class Signs:
     shocks: Samples
     pulse: Intervals
     no_pulse: Intervals
+    organised: Intervals
     vf: Intervals
     vt: Intervals
     asystole: Intervals
@@ -97,10 +99,22 @@ def _certain_arrest(signs: Signs, shocks: Intervals, max_pause_s: float) -> Inte
     spells = lifeless.close_gaps(_BRIDGE_S) - signs.pulse
     treated = _touching(spells, compressions.widen(_BRIDGE_S, _BRIDGE_S))
     treated |= _touching(spells, shocks & signs.vf)
-    # In a resuscitation, a flat line that nobody treats is a loose pad, or a death.
-    untreated = lifeless & signs.vf if compressions else lifeless
-    lasting = untreated.close_gaps(_UNTREATED_S / 4).at_least(_UNTREATED_S)
-    return compressions | treated | (lasting - signs.pulse) | signs.marked_no_pulse
+    untreated = _untreated(signs, lifeless, attended=bool(compressions))
+    return compressions | treated | (untreated - signs.pulse) | signs.marked_no_pulse
+
+
+def _untreated(signs: Signs, lifeless: Intervals, attended: bool) -> Intervals:
+    """The VF and asystole that are an arrest even though nobody acts on them.
+
+    With rescuers at hand, such a flat line is a loose pad or a death, and such VF is an artefact
+    if it gives way to an organised rhythm by itself.
+    """
+    spells = lifeless & signs.vf if attended else lifeless
+    spells = spells.close_gaps(_FLICKER_S).at_least(_UNTREATED_S)
+    if not attended:
+        return spells
+    stays = signs.organised.overlap(spells.end, spells.end + _FLICKER_S) == 0
+    return Intervals(spells.start[stays], spells.end[stays])
 
 
 def _last_ending(

@@ -20,7 +20,7 @@ _LOW_ETCO2_MMHG, _HIGH_ETCO2_MMHG = 20.0, 25.0
 _WASHING_OUT, _HOLDING = -0.06, -0.03
 _WASHOUT_S = 30.0
 
-_AGONAL_PER_MIN, _PERFUSED_PER_MIN = 40.0, 50.0
+_AGONAL_PER_MIN = 40.0
 # A heart that nothing perfuses slows within minutes.
 _LEFT_ALONE_S = (120.0, 300.0)
 # Rescuers who go back to compressions this soon have found no pulse.
@@ -80,6 +80,6 @@ def _rescuers(window: Window) -> int:
 
 
 def _heart_rate(window: Window) -> int:
-    if window.rate_per_min >= _PERFUSED_PER_MIN:
-        return sum(window.hands_off_s >= limit for limit in _LEFT_ALONE_S)
-    return -1 if window.rate_per_min < _AGONAL_PER_MIN else 0
+    if window.rate_per_min < _AGONAL_PER_MIN:
+        return -1
+    return sum(window.kept_going_s >= limit for limit in _LEFT_ALONE_S)

@@ -1,6 +1,7 @@
 """What can be measured of the circulation in each window of a beating rhythm."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
@@ -25,6 +26,7 @@ _SHORTEST_WINDOW_S = 2.0
 _BRIDGE_S = 0.05
 _BREATHS_REACH_S = 30.0
 _MOST_BREATHS = 30
+_GOOD_RATE_PER_MIN = 50.0
 
 
 @dataclass
@@ -38,6 +40,8 @@ class Window:
     until_cpr_s: float = math.nan
     """From its middle to the next compression."""
     rate_per_min: float = math.nan
+    kept_going_s: float = 0.0
+    """For how long the heart has beaten at a good rate since compressions, VF or asystole."""
     paced: bool = False
     traces: dict[str, Trace] = field(default_factory=dict)
     systolic_mmhg: float = math.nan
@@ -74,6 +78,7 @@ def measure(case: Case, window_s: float) -> list[Window]:
         for row in _rows_in(pressure, middles):
             windows[row].diastolic_mmhg, windows[row].systolic_mmhg = _range(pressure, edges[row])
     _add_pauses(windows, middles, compressions, covered(case, "compression_period"))
+    _add_endurance(windows, middles, compressions | time_in(case, "rhythm", "VF", "AS"))
     _add_breaths(windows, middles, ~treatment, *etco2(case))
     for state in ("pulse", "no_pulse"):
         seconds = time_in(case, "carotid_state", state).overlap(*edges.T)
@@ -133,6 +138,14 @@ def _add_pauses(
         windows[row].hands_off_s = float(middles[row] - pauses.start[pause])
         if resumed[pause]:
             windows[row].until_cpr_s = float(pauses.end[pause] - middles[row])
+
+
+def _add_endurance(windows: list[Window], middles: Samples, stops: Intervals) -> None:
+    seconds: dict[int, float] = defaultdict(float)
+    for window, run in zip(windows, stops.end.searchsorted(middles).tolist(), strict=True):
+        if window.hands_off_s >= 0 and window.rate_per_min >= _GOOD_RATE_PER_MIN:
+            window.kept_going_s = seconds[run]
+            seconds[run] += window.end_s - window.start_s
 
 
 def _add_breaths(

@@ -85,6 +85,11 @@ def test_a_recording_that_ends_in_arrest():
     assert outcome(case) == (False, None, 0)
 
 
+def test_vf_that_stays_is_an_arrest_even_if_nobody_treats_it():
+    assert arrests(course(("PR", 100), ("VF", 60))) == [(100, 160, "end_of_recording")]
+    assert outcome(course(("cpr", 100), ("PR", 100), ("VF", 60))) == (True, 100, 1)
+
+
 def test_a_gap_in_the_recording_is_not_rosc():
     case = course(("cpr", 100), ("gap", 300), ("cpr", 100), ("AS", 60))
     assert arrests(case) == [(0, 100, "end_of_recording"), (400, 500, "end_of_efforts")]
@@ -92,7 +97,9 @@ def test_a_gap_in_the_recording_is_not_rosc():
     assert outcome(case) == (None, None, None)
 
 
-@pytest.mark.parametrize("blip", [("cpr", 6), ("VF", 8), ("VT", 60), ("PEA", 16), ("AS", 200)])
+@pytest.mark.parametrize(
+    "blip", [("cpr", 6), ("VF", 8), ("VF", 40), ("VT", 60), ("PEA", 16), ("AS", 200)]
+)
 def test_what_nobody_treats_after_rosc_is_no_rearrest(blip):
     assert arrests(course(("cpr", 100), ("PR", 200), blip, ("PR", 200))) == [(0, 100, "rosc")]
 

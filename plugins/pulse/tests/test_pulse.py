@@ -148,6 +148,14 @@ def test_etco2_is_a_pulse_only_if_it_holds_without_compressions():
     assert share(analysed(held), "pulse") == 0  # unseen compressions could be holding it up
 
 
+@pytest.mark.parametrize(("earlier", "expected"), [("organised", True), ("AS", False)])
+def test_a_heart_that_keeps_going_alone_for_five_minutes_has_a_pulse(earlier, expected):
+    signals = {"ecg_pads": make_signal(np.tile(ECG, 6), FS, "mV")}
+    rhythm = Track("rhythm", [0, 300], [300, 384], [earlier, "organised"])
+    case = cprframe.analyze(Case(signals, [rhythm, Track("compression_period", (), ())]), ["pulse"])
+    assert case.tracks["pulse"].intervals("pulse").contains(350) == expected
+
+
 def test_a_short_pause_is_pea_and_compressions_are_not_judged():
     case = analysed(compressions([0, 40], [30, LENGTH_S]))
     assert (

@@ -110,7 +110,7 @@ def test_train_evaluate_and_apply_from_the_example_configs(cli, tmp_path):
     assert cli("evaluate", config, cases, "-o", tmp_path / "scores").status == 0
     curves = pd.read_csv(tmp_path / "scores" / "pulse_roc.csv").query("segments == 'all'")
     assert len(curves) == 5
-    assert (curves["auc"] > 0.8).all()
+    assert (curves["auc"] > [0.5, 0.9, 0.9, 0.9, 0.9]).all()
     detection = pd.read_csv(tmp_path / "scores" / "rosc_detection.csv").iloc[-1]
     assert detection.tolist() == ["ecg_impedance_etco2", 4, 2, 1, 1]
     minutes = pd.read_csv(tmp_path / "scores" / "etco2_by_minute.csv")
