@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import tomllib
@@ -14,10 +15,11 @@ from pydantic import AfterValidator, BaseModel, ValidationError, ValidationInfo
 
 from cprframe._errors import InputError, suggest
 from cprframe._reading.sources import single_file
-from cprframe._reading.text import decode_text
+from cprframe._reading.text import check_code_page, decode_text
 
 Model = TypeVar("Model", bound=BaseModel)
 Place = Sequence[str | int]
+_SURROGATE_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 
 
 def _beside_the_config(path: Path, info: ValidationInfo) -> Path:
@@ -38,7 +40,9 @@ class ConfigFile:
         file = single_file(path)
         self.path = Path(path)
         self._suffix = Path(file.name).suffix.lower()
-        self._text = re.sub(r"\r\n?", "\n", decode_text(file.read(), file))
+        check_code_page(file.read(), file)
+        text = decode_text(file.read(), file).replace("\N{NO-BREAK SPACE}", " ")  # from a web page
+        self._text = re.sub(r"\r\n?", "\n", text)
         if self._suffix not in (".toml", ".yaml", ".yml", ".json"):
             raise InputError(path, "must end in .toml, .yaml, .yml or .json")
         try:
@@ -54,7 +58,9 @@ class ConfigFile:
             return tomllib.loads(text)
         from ruamel.yaml import YAML
 
-        return YAML(typ="safe", pure=True).load(text)  # JSON is YAML
+        if self._suffix == ".json":  # JSON is YAML, but for how it escapes a character past 16 bits
+            text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
+        return YAML(typ="safe", pure=True).load(text)
 
     def validate(self, model: type[Model], data: Any = None, at: Place = ()) -> Model:
         """The whole file as `model`, or the part `data` that lies at the place `at`."""

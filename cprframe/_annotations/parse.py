@@ -15,7 +15,9 @@ from cprframe._reading.cells import MISSING, is_number
 from cprframe._reading.names import key
 from cprframe._reading.sources import File
 from cprframe._reading.table import Table, read_table, table_header
+from cprframe._reading.text import check_code_page
 from cprframe._reading.units import known_unit
+from cprframe._reading.workbook import is_workbook
 from cprframe._writing import plain_text
 
 _NEEDED = ("track", "start_s")
@@ -23,7 +25,10 @@ _NEEDED = ("track", "start_s")
 
 def parse_annotations(file: File, kinds: Mapping[str, str]) -> list[Track]:
     """One track for each name and origin in the file. `kinds` are those of a case's tracks."""
+    if not is_workbook(file):
+        check_code_page(file.read(), file)
     if not table_header(file, expect=_NEEDED):
+        read_table(file)  # if it is no table at all, that is the better message
         raise InputError(file, "needs the header track,start_s,end_s,label")
     marks = _Marks(file, read_table(file, expect=_NEEDED))
     known = dict.fromkeys(POINT_TRACKS, "point") | dict.fromkeys(INTERVAL_TRACKS, "interval")

@@ -24,7 +24,8 @@ _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _GROUPERS = _SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMBER = re.compile(
     "[-+\N{MINUS SIGN}]?"
-    rf"((\d{{1,3}}([.,{_GROUPERS}]\d{{3}})+|\d+)([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?"
+    rf"((\d{{1,3}}([.,{_GROUPERS}]\d{{3}})+|\d+)([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?",
+    re.ASCII,
 )
 _TWO_WAYS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 """1.234 and 1,234 are each a little over one to some people, and over a thousand to others."""
@@ -53,8 +54,7 @@ def present(cells: Cells) -> Cells:
 
 def decimal_marks(cells: Cells) -> set[str]:
     """The decimal marks of those of the first cells that can be read in only one way."""
-    cells = pc.utf8_trim_whitespace(cells[:_ENOUGH_ROWS])
-    return _marks_in(cells)
+    return _marks_in(pc.utf8_trim_whitespace(cells[:_ENOUGH_ROWS]))
 
 
 def _marks_in(cells: Cells) -> set[str]:
@@ -94,7 +94,8 @@ def numbers(cells: Cells, choose_mark: Callable[[Cells], str]) -> NDArray[np.flo
 
 def decimal_mark(cells: Cells, delimiter: str, elsewhere: Callable[[], set[str]]) -> str:
     """The decimal mark of a column. `elsewhere` gives those that the whole table shows."""
-    if delimiter == "," and not pc.any(pc.match_substring(cells, ",")).as_py():
+    has_comma = pc.any(pc.match_substring(cells, ",")).as_py()
+    if delimiter == "," and not has_comma and "," not in elsewhere():
         return "."
     if own := _marks_in(cells[:_ENOUGH_ROWS]) or _marks_in(cells):
         return max(own) if len(own) == 1 else _commoner_mark(cells)

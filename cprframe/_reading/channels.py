@@ -10,11 +10,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from cprframe._case.signal import standard_unit
 from cprframe._errors import InputError
 from cprframe._reading.cells import Cells, is_number, present
 from cprframe._reading.dates import is_time
 from cprframe._reading.mapping import MappingFile
-from cprframe._reading.names import words
+from cprframe._reading.names import signal_name, words
 from cprframe._reading.sources import File
 from cprframe._reading.table import load_table
 from cprframe._reading.units import known_unit, split_unit, units_like
@@ -91,8 +92,14 @@ def table_contents(file: File, plan: MappingFile) -> Contents:
         known = present(cells[:1000]).drop_null() or present(cells).drop_null()[:1000]
         sample = known.to_pylist()
         label, unit = split_unit(name)
-        is_numeric = 2 * sum(map(is_number, sample)) >= len(sample)
-        may_be_dates = any(map(is_time, sample)) or (plan.time.format and sample)
+        has_numbers = bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
+        # Text under a unit or a signal's name is a fault to report, and not a column to skip.
+        is_numeric = has_numbers or bool(known_unit(unit) or standard_unit(signal_name(label)))
+        may_be_dates = sample and (
+            any(map(is_time, sample))
+            or (is_time_label(label) and not has_numbers)
+            or (plan.time.format and not (has_numbers and known_unit(unit)))
+        )
         channels.append(
             Channel(
                 name if name and table.names.count(name) == 1 else i + 1,

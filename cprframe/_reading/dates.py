@@ -42,10 +42,14 @@ def is_time(cell: str) -> bool:
 def clock_from_text(cells: Cells, form: str | None) -> Clock:
     """The times in `cells`, NaN where there is none. `form` is in strptime's codes."""
     cells = present(cells)
-    first = cells[first_true(pc.is_valid(cells)) or 0].as_py() or ""
+    row = first_true(pc.is_valid(cells)) or 0
+    first = cells[row].as_py() or ""
     if form is not None:
         return _by_format(cells, form)
     if re.fullmatch(_CLOCK, first):
+        if pc.all(pc.match_substring_regex(cells, r"^\d+:\d+$")).as_py():
+            cause = f"'{first}' could be hours and minutes, or minutes and seconds"
+            raise CellError(row, f"{cause}. {_ASK_FOR_FORMAT}")
         return Clock(_over_midnight(_seconds(_parts(cells, _CLOCK))))
     parts = _parts(cells, _DATE_TIME)
     days, zones = _days(cells, parts), pc.struct_field(parts, "zone")

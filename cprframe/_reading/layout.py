@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from cprframe._case.columns import safe_name
 from cprframe._reading.cells import MISSING, is_number
 from cprframe._reading.dates import is_time
 from cprframe._reading.mapping import TableEntry
@@ -66,7 +67,7 @@ def find_layout(text: str, options: TableEntry, expect: Collection[str]) -> Layo
     for delimiter, rows in samples.items() if wanted else ():
         for i, (_, cells) in enumerate(rows):
             if wanted <= set(map(key, cells)):
-                return _layout(delimiter, rows, i, i + 1)
+                return _layout(delimiter, rows, i, _after_units(rows, i + 1))
     delimiter = max(samples, key=lambda d: _fit(samples[d], d))
     if not options.delimiter and _is_one_column(samples[delimiter], delimiter):
         delimiter = ";"
@@ -76,8 +77,13 @@ def find_layout(text: str, options: TableEntry, expect: Collection[str]) -> Layo
     start = sum(line <= options.header_line for line, _ in rows)
     if options.header_line and (not start or rows[start - 1][0] != options.header_line):
         raise ValueError(f"line {options.header_line} is empty, so it cannot be the header")
-    has_units = start and start < len(rows) and _is_units(rows[start][1])
-    return _layout(delimiter, rows, start - 1 if start else None, start + bool(has_units))
+    if not start:
+        return _layout(delimiter, rows, None, 0)
+    return _layout(delimiter, rows, start - 1, _after_units(rows, start))
+
+
+def _after_units(rows: Sequence[Row], position: int) -> int:
+    return position + (position < len(rows) and _is_units(rows[position][1]))
 
 
 def _sample(lines: Sequence[str], delimiter: str) -> list[Row]:
@@ -135,9 +141,11 @@ def _header_and_start(rows: Sequence[Row]) -> tuple[int | None, int]:
         header = max(range(len(rows)), key=lambda i: sum(map(bool, rows[i][1])), default=None)
         return header, 0 if header is None else header + 1
     # Rows with a damaged or missing value are values too, and must not pass for the header.
-    while start and _is_like_values(rows[start - 1][1], numeric):
+    while start and _is_like_values(rows[start - 1][1], numeric, is_first=start == 1):
         start -= 1
-    above = [i for i in range(start) if not _is_remark(rows[i][1], numeric)]
+    above = [
+        i for i in range(start) if _is_units(rows[i][1]) or not _is_remark(rows[i][1], numeric)
+    ]
     if not above:
         return None, start
     if len(above) > 1 and _is_units(rows[above[-1]][1]):
@@ -145,9 +153,13 @@ def _header_and_start(rows: Sequence[Row]) -> tuple[int | None, int]:
     return above[-1], above[-1] + 1
 
 
-def _is_like_values(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+def _is_like_values(cells: Sequence[str], numeric: Sequence[int], is_first: bool) -> bool:
     there = [cells[i] for i in numeric if i < len(cells)]
-    return len(there) == len(numeric) and (_is_value(there[0]) or not any(map(_is_text, there)))
+    if len(there) < len(numeric):
+        return False
+    # A header may number its channels, as in 'time,1,2', and a title may say 'Rate,250'.
+    mostly = not is_first and 2 * sum(map(_is_value, there)) > len(there)
+    return mostly or _is_value(there[0]) or not any(map(_is_text, there))
 
 
 def _is_remark(cells: Sequence[str], numeric: Sequence[int]) -> bool:
@@ -160,7 +172,7 @@ def _is_remark(cells: Sequence[str], numeric: Sequence[int]) -> bool:
 def _is_units(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in MISSING]
     units = [cell for cell in filled if known_unit(cell) or re.fullmatch(r"[\[(].*[\])]", cell)]
-    return 2 * len(units) > len(filled) or (len(units) == 1 and len(filled) == 2)
+    return bool(units) and 2 * len(units) >= len(filled) and not any(map(_is_value, filled))
 
 
 def _layout(delimiter: str, rows: Sequence[Row], header: int | None, start: int) -> Layout:
@@ -174,7 +186,10 @@ def _layout(delimiter: str, rows: Sequence[Row], header: int | None, start: int)
         names[0] = names[0].lstrip("# ")
     if header is not None and start > header + 1:
         for i, unit in enumerate(rows[start - 1][1][: len(names)]):
-            if unit.lower() not in MISSING:
+            if (
+                unit.lower() not in MISSING
+                and safe_name(unit) != safe_name(names[i]).split("_")[-1]
+            ):
                 names[i] += f" [{unit.strip('[]()')}]"
     title = "\n".join(" ".join(cells) for _, cells in rows[: start if header is None else header])
     lines_before = rows[start - 1][0] if start else 0

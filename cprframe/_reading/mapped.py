@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from cprframe._case.case import Case
 from cprframe._case.columns import safe_name
@@ -19,7 +19,7 @@ from cprframe._errors import InputError
 from cprframe._plugins.reader import Reader
 from cprframe._reading.cells import CellError
 from cprframe._reading.channels import Channel, Contents, table_contents
-from cprframe._reading.dates import Clock, clock_from_text
+from cprframe._reading.clocks import common_clock
 from cprframe._reading.limits import check_extent
 from cprframe._reading.mapping import MappingFile
 from cprframe._reading.matching import KnownChannel, Match, match_channels, starter_mapping
@@ -29,10 +29,7 @@ from cprframe._reading.remap import described
 from cprframe._reading.sniffing import holds_samples, table_words
 from cprframe._reading.sources import File
 from cprframe._reading.timing import Grid, on_even_grid
-from cprframe._reading.units import factor
 
-_NOT_SINCE_POWER_ON_S = 1e8
-"""Three years. Larger times count from some epoch, and not from the start of a recording."""
 _LISTED = 12
 _DURATION_TOLERANCE = 0.05
 
@@ -68,14 +65,14 @@ class MappedReader(Reader):
         contents = (matlab_contents if is_matlab(file) else table_contents)(file, plan)
         matches = match_channels(contents, plan, lambda label: self.channel(safe_name(label)))
         matches = _complete(file, matches, contents, plan, self.device)
-        clocks, zero = _clocks(file, matches, contents, plan)
+        clocks, zero = common_clock(file, (m.time for m in matches if m.time), contents, plan)
         signals = {}
         for match in matches:
             if (signal := _signal(file, match, clocks, contents, plan)) is not None:
                 signals[match.name] = signal
         if not signals:
             raise InputError(file, "holds no signal with more than one value")
-        _check_assumed_rates(file, matches, signals, contents)
+        _check_rates(file, matches, signals, contents)
         recording = Recording(
             device=self.device,
             start_time=zero and zero.isoformat(),
@@ -125,63 +122,10 @@ def _listed(items: Sequence[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _clocks(
-    file: File, matches: Sequence[Match], contents: Contents, plan: MappingFile
-) -> tuple[dict[Channel, np.ndarray], datetime | None]:
-    """Each time axis in seconds on one clock, and the date and time of that clock's zero."""
-    axes = dict.fromkeys(match.time for match in matches if match.time)
-    clocks = {axis: _clock(file, axis, contents, plan) for axis in axes}
-    kinds = {(c.zero is None, c.zero is None or c.zero.tzinfo is None) for c in clocks.values()}
-    if len(kinds) > 1:
-        names = _listed([str(axis) for axis in axes])
-        raise InputError(file, f"has times of different kinds in {names}. Keep one kind.")
-    starts = [c.zero + timedelta(seconds=np.nanmin(c.seconds)) for c in clocks.values() if c.zero]
-    zero = min(starts, default=None)
-    if zero and plan.start_time:
-        if (zero.tzinfo is None) != (plan.start_time.tzinfo is None):
-            cause = "must have a time zone if the recording's times have one, and only then"
-            raise plan.error(["start_time"], cause)
-        zero = plan.start_time
-    if zero:
-        return {
-            a: c.seconds + (c.zero - zero).total_seconds() for a, c in clocks.items() if c.zero
-        }, zero
-    first = min((float(np.nanmin(clock.seconds)) for clock in clocks.values()), default=0.0)
-    if abs(first) < _NOT_SINCE_POWER_ON_S:
-        return {axis: clock.seconds for axis, clock in clocks.items()}, None
-    contents.warnings.append(
-        f"Times count from the first sample, which the file puts at {first:.3f} s. If that is "
-        'Unix time, a mapping with unit = "unix_s" or "unix_ms" under [time] keeps the date.'
-    )
-    return {axis: clock.seconds - first for axis, clock in clocks.items()}, None
-
-
-def _clock(file: File, axis: Channel, contents: Contents, plan: MappingFile) -> Clock:
-    if axis.dates is not None:
-        try:
-            return clock_from_text(axis.dates, plan.time.format)
-        except CellError as error:
-            raise contents.fail(axis, error.row, str(error)) from error
-    unit = plan.time.unit or axis.time_unit or ""
-    values = axis.load().astype(np.float64)
-    values[np.isinf(values) | np.isin(values, plan.missing)] = np.nan
-    if np.isnan(values).all():
-        raise InputError(file, f"has no times in {axis}")
-    unit_s = factor(unit.removeprefix("unix_"), "s")
-    if (wild := np.abs(values) > 1e11 / unit_s).any():
-        row = int(np.argmax(wild))
-        raise contents.fail(axis, row, f"{values[row]:g} is too large for a time in {unit}")
-    if not unit.startswith("unix_"):
-        return Clock(values * unit_s)
-    first = float(np.nanmin(values))
-    zero = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=first * unit_s)
-    return Clock((values - first) * unit_s, zero)
-
-
 def _signal(
     file: File,
     match: Match,
-    clocks: dict[Channel, np.ndarray],
+    clocks: dict[Channel, NDArray[np.float64]],
     contents: Contents,
     plan: MappingFile,
 ) -> xr.DataArray | None:
@@ -211,7 +155,9 @@ def _signal(
     )
 
 
-def _grid(match: Match, values: np.ndarray, clocks: dict[Channel, np.ndarray]) -> Grid | None:
+def _grid(
+    match: Match, values: NDArray[np.float64], clocks: dict[Channel, NDArray[np.float64]]
+) -> Grid | None:
     if match.time is not None:
         if match.time.size != values.size:
             raise ValueError(f"it has {values.size} values, and {match.time} has {match.time.size}")
@@ -232,23 +178,24 @@ def _grid(match: Match, values: np.ndarray, clocks: dict[Channel, np.ndarray]) -
     return Grid(values, match.rate_hz, start)
 
 
-def _check_assumed_rates(
+def _check_rates(
     file: File, matches: Sequence[Match], signals: dict[str, xr.DataArray], contents: Contents
 ) -> None:
-    """A resampled export is not at its device's rates, and its signals' lengths show that."""
-    assumed = [m for m in matches if m.rate_is_assumed and m.name in signals]
-    if not assumed:
-        return
-    durations = {name: signal.size / signal.attrs["rate_hz"] for name, signal in signals.items()}
-    if min(durations.values()) < (1 - _DURATION_TOLERANCE) * max(durations.values()):
-        lengths = _listed([f"{name} {seconds:.4g} s" for name, seconds in durations.items()])
-        raise InputError(
-            file,
-            f"does not state every rate, and at the device's own the signals differ in length: "
-            f"{lengths}. Give each signal's rate_hz in a mapping file.",
+    """Signals that were recorded together last equally long, so their lengths test their rates."""
+    untimed = [match for match in matches if match.time is None and match.name in signals]
+    ends = {m.name: float(signals[m.name]["time"][-1]) for m in untimed}
+    assumed = [f"{m.name} {m.rate_hz:g} Hz" for m in untimed if m.rate_is_assumed]
+    if ends and min(ends.values()) < (1 - _DURATION_TOLERANCE) * max(ends.values()):
+        lengths = _listed([f"{name} {seconds:.4g} s" for name, seconds in ends.items()])
+        if assumed:
+            raise InputError(
+                file,
+                "does not state every rate, and at the device's own the signals differ in length: "
+                f"{lengths}. Give each signal's rate_hz in a mapping file.",
+            )
+        contents.warnings.append(f"The signals differ in length: {lengths}. Check their rates.")
+    if assumed:
+        contents.warnings.append(
+            f"The file states no rate, so the device's own were taken: {_listed(assumed)}. If the "
+            "export was resampled, give rate_hz in a mapping file."
         )
-    rates = _listed([f"{m.name} {m.rate_hz:g} Hz" for m in assumed])
-    contents.warnings.append(
-        f"The file states no rate, so the device's own were taken: {rates}. If the export was "
-        "resampled, give rate_hz in a mapping file."
-    )

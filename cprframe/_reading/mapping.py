@@ -23,7 +23,9 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 Rate = Annotated[float, Field(gt=0, le=1e6)]
 Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Source = str | StrictInt
-TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "unix_s", "unix_ms", "unix_us", "unix_ns"]
+TimeUnit = Literal[
+    "s", "ms", "us", "ns", "min", "h", "d", "unix_s", "unix_ms", "unix_us", "unix_ns"
+]
 
 
 class SignalEntry(Record):
@@ -91,7 +93,7 @@ class MappingFile(Record):
     start_time: datetime | None = None
     """The wall-clock time of 0 s."""
     rate_hz: Rate | None = None
-    """Samples a second, for every signal that has no rate of its own here."""
+    """Samples a second, for every signal whose rate is stated neither in the file nor here."""
     time: TimeEntry = TimeEntry.model_construct()
     signals: dict[Name, SignalEntry] = Field(default_factory=dict)
     """The signals, by the name that they get in the case."""

@@ -89,10 +89,18 @@ def match_channels(
     matches = []
     for name, channel, entry, listed_as in [*mapped, *others]:
         default = _default(channel, known)
-        time = stated_times.get(listed_as) or main_time or _time_for(channel, times, contents)
+        rate = entry.rate_hz or channel.rate_hz or plan.rate_hz
+        if plan.rate_hz not in (None, rate) and entry.rate_hz is None:
+            contents.warnings.append(
+                f"Kept the file's rate for {name}, {rate:g} Hz. To change it, give rate_hz under "
+                f"[signals.{name}]."
+            )
+        fits_main = main_time and (main_time.size == channel.size or rate is None)
+        time = stated_times.get(listed_as) or (
+            main_time if fits_main else _time_for(channel, times, contents)
+        )
         if isinstance(time, list):
             raise plan.error(["time"], _which_time(channel, time))
-        rate = entry.rate_hz or plan.rate_hz or channel.rate_hz
         assumed = rate is None and time is None and default.rate_hz is not None
         unit = entry.unit or channel.unit or default.unit or "1" * (standard_unit(name) == "1")
         is_wanted = bool(listed_as or (standard_unit(name) and not plan.signals))
@@ -219,7 +227,7 @@ def starter_mapping(matches: Sequence[Match], plan: MappingFile, device: str) ->
             *_settings(({"source": min(only)} if len(only) == 1 else {}) | time),
         ]
     if unitless:
-        lines.append('unit = "?"  # s, ms, us, ns, min, h, unix_s, unix_ms, unix_us or unix_ns')
+        lines.append('unit = "?"  # s, ms, us, ns, min, h, d, unix_s, unix_ms, unix_us or unix_ns')
     for match in matches:
         own = match.entry.model_dump(exclude_unset=True, exclude_none=True, exclude={"source"})
         lines += ["", f"[signals.{match.name}]", *_settings({"source": match.channel.source} | own)]

@@ -90,7 +90,7 @@ class _Walk:
         """The channels in a struct that is called `label`, under a rate stated further out."""
         said = {key(name): value for name, value in fields.items()}
         rate = _number(_first(said, _RATE)) or rate
-        if isinstance(name := _first(said, _NAME), str) and any(word in said for word in _VALUES):
+        if isinstance(name := _first(said, _NAME), str) and said.keys() & {*_VALUES, "z"}:
             label = name
         for field, value in fields.items():
             inner = f"{path}.{field}".lstrip(".")

@@ -1,6 +1,7 @@
 """The signal that a channel's label stands for, where the label leaves no doubt."""
 
 import re
+import unicodedata
 from collections.abc import Container, Iterable
 
 from cprframe._case.columns import safe_name
@@ -24,7 +25,7 @@ _MARKED = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
 
 def key(label: str) -> str:
     """A label without what does not matter in comparing it: case, spaces and punctuation."""
-    return safe_name(label).replace("_", "")
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", label.casefold())))
 
 
 def words(label: str) -> str:

@@ -29,7 +29,7 @@ def mapped_case(
     """
     plan = MappingFile.load(mapping)
     warnings = list(recording.warnings)
-    for setting in ("time", "table", "element"):
+    for setting in ("rate_hz", "time", "table", "element"):
         if setting in plan.model_fields_set:
             raise plan.error([setting], "applies only to tables and MATLAB files")
     done = {_find(signals, s, plan, ["ignore", i]) for i, s in enumerate(plan.ignore)}
@@ -94,7 +94,7 @@ def _converted(
     name: str, signal: xr.DataArray, entry: SignalEntry, plan: MappingFile
 ) -> xr.DataArray:
     values, unit = plan.physical(name, signal.values, entry.unit or signal.attrs["units"], entry)
-    rate = entry.rate_hz or plan.rate_hz or signal.attrs["rate_hz"]
+    rate = entry.rate_hz or signal.attrs["rate_hz"]
     if entry.start_s is None and rate == signal.attrs["rate_hz"]:
         return signal.copy(deep=False, data=values).assign_attrs(units=unit)
     check_extent(signal.size / rate)

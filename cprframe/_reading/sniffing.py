@@ -8,7 +8,7 @@ from cprframe._reading.channels import is_time_label
 from cprframe._reading.mapping import MappingFile, TableEntry
 from cprframe._reading.names import key, signal_name
 from cprframe._reading.sources import File
-from cprframe._reading.table import OLD_EXCEL, peek_layout
+from cprframe._reading.table import OLD_EXCEL, load_table, peek_layout
 from cprframe._reading.units import split_unit
 
 # Text with columns of numbers in it, though it is no table.
@@ -33,6 +33,8 @@ def holds_samples(file: File, plan: MappingFile) -> bool:
         raise InputError(file, "is an old or encrypted Excel file. Save it as xlsx or CSV.")
     layout = None if _is_something_else(file) else peek_layout(file, plan.table)
     if layout is None:
+        if file.name.lower().endswith((".csv", ".tsv", ".xlsx")):
+            load_table(file, plan.table)  # it is meant as a table, so say why it is none
         return False
     labels = [label for name in layout.names if (label := split_unit(name)[0])]
     if {"track", "starts"} <= set(map(key, layout.names)):  # annotations

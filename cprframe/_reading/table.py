@@ -137,9 +137,8 @@ class Table:
 
     def _is_whole_row(self, cells: list[str]) -> bool:
         """Whether a row that starts with '#' is one whose first cell is text, such as '#2'."""
-        numeric = self._layout.numeric
-        has_values = len(cells) == len(self.names) and any(is_number(cells[i]) for i in numeric)
-        return has_values and 0 not in numeric
+        has_values = len(cells) == len(self.names) and any(map(is_number, cells))
+        return has_values and 0 not in self._layout.numeric
 
     def _split_quickly(self) -> list[Cells] | None:
         """The columns of a table with no quotes, comments or uneven rows; else None."""

@@ -1,6 +1,7 @@
 """Text as people's programs save it."""
 
 import codecs
+import re
 
 from cprframe._errors import InputError
 
@@ -11,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
+"""No Western word has four accented letters in a row, and the second form is UTF-8's."""
 
 
 def decode_text(content: bytes, source: object, *, partial: bool = False) -> str:
@@ -33,3 +36,17 @@ def decode_text(content: bytes, source: object, *, partial: bool = False) -> str
         except UnicodeError:
             continue
     raise InputError(source, "is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def check_code_page(content: bytes, source: object) -> None:
+    """Refuse text that `decode_text` would take for Windows-1252 though it shows that it is not.
+
+    This is for files that people type, whose every word may matter.
+    """
+    text = decode_text(content, source)
+    if len(text) != len(content) or text.isascii():  # Unicode, or the same in every code page
+        return
+    if sign := _NOT_WESTERN.search(content):
+        line = content.count(b"\n", 0, sign.start()) + 1
+        cause = "is in a code page other than Windows-1252, or mixes encodings. Save it as UTF-8."
+        raise InputError(source, f"line {line} {cause}")

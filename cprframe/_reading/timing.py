@@ -43,37 +43,42 @@ def on_even_grid(time: Floats, values: NDArray[Any], stated_hz: float | None) ->
     Values are kept as they are if the times are even but for rounding, jitter and gaps.
     Otherwise they are interpolated, though never across a gap.
     """
-    rows = _rows_in_order(time, values, stated_hz)
-    time, values = time[rows], values[rows]
-    steps = np.diff(time)
+    filled, timed = np.isfinite(values), np.isfinite(time)
+    if (untimed := filled & ~timed).any():
+        raise CellError(int(np.argmax(untimed)), "this row has a value but no time")
+    rows = _in_order(time, np.flatnonzero(filled), stated_hz)
+    if rows.size < 2:
+        return Grid(values[rows], stated_hz, time[rows[0]]) if stated_hz and rows.size else None
+    steps = np.diff(time[rows])
     if not steps.any():
-        if steps.size:
-            raise ValueError("all its rows have the same time")
-        return Grid(values, stated_hz, time[0]) if stated_hz and time.size else None
-    check_extent(time[-1] - time[0])
-    tick = float(np.median(steps[steps > 0]))
-    if stated_hz is None and 2 * np.count_nonzero(steps) < time.size:
+        raise ValueError("all its rows have the same time")
+    check_extent(time[rows[-1]] - time[rows[0]])
+    if stated_hz is None and 2 * np.count_nonzero(steps) < rows.size:
         raise CellError(
             int(rows[np.argmin(steps) + 1]),
             "most times repeat. If the rows are one signal with a coarse clock, give rate_hz in "
             "a mapping file; if they are several, give each signal a column of its own",
         )
-    longest = max(2.5 * tick, min(_JITTER_S, 4 * float(np.percentile(steps, 99))))
-    grid = _kept(time, values, steps > _LOST_SAMPLE_STEPS * tick, tick, 0.0, stated_hz)
-    grid = grid or _kept(time, values, steps > longest, tick, longest, stated_hz)
-    return grid or _interpolated(time, values, tick, longest, stated_hz)
-
-
-def _rows_in_order(time: Floats, values: NDArray[Any], stated_hz: float | None) -> NDArray[np.intp]:
-    """The rows that hold this signal's samples, in order of time."""
-    filled, timed = np.isfinite(values), np.isfinite(time)
-    if (untimed := filled & ~timed).any():
-        raise CellError(int(np.argmax(untimed)), "this row has a value but no time")
-    rows = np.flatnonzero(filled)
+    tick = float(np.median(steps[steps > 0]))
+    is_long = steps > _LOST_SAMPLE_STEPS * tick
     # A slower signal fills only some rows. In one that fills most, an empty cell is a lost sample.
-    if rows.size > 1 and np.mean(np.diff(rows) == 1) > 1 - _MOST_GAPS:
-        between = np.flatnonzero(timed)
-        rows = between[(between >= rows[0]) & (between <= rows[-1])]
+    skips_rows = np.abs(np.diff(rows)) > 1
+    fills_most = skips_rows.mean() <= 0.5
+    if fills_most and rows.size < timed.sum() and (np.diff(every := time[timed]) > 0).all():
+        is_gap = np.diff(every) > _LOST_SAMPLE_STEPS * tick
+        if grid := _kept(every, values[timed], is_gap, tick, 0.0, stated_hz):
+            return grid
+    time, values = time[rows], values[rows]
+    if grid := _kept(time, values, is_long, tick, 0.0, stated_hz):
+        return grid
+    jitter_s = max(2.5 * tick, min(_JITTER_S, 4 * float(np.percentile(steps, 99))))
+    is_gap = (steps > jitter_s) | (is_long & skips_rows & fills_most)
+    grid = _kept(time, values, is_gap, tick, jitter_s, stated_hz)
+    return grid or _interpolated(time, values, is_gap, tick, stated_hz)
+
+
+def _in_order(time: Floats, rows: NDArray[np.intp], stated_hz: float | None) -> NDArray[np.intp]:
+    """`rows` in order of time, unless the time goes back by more than jitter explains."""
     steps = np.diff(time[rows])
     if (steps >= 0).all():
         return rows
@@ -119,10 +124,10 @@ def _kept(
         return None
     if stated_hz and abs(rate / stated_hz - 1) > _RATE_TOLERANCE:
         raise ValueError(_disagreement(rate, stated_hz))
-    # A round rate that explains the times as well is the true one.
-    allowed = (min(worst, 0.1 / rate) + _ROUNDING_S) / x.max()
-    simpler = [stated_hz or 0, *(round(rate, digits) for digits in range(7))]
-    rate = next((r for r in simpler if r and abs(1 / r - 1 / rate) <= allowed), rate)
+    # The stated rate, or a round one, that explains the times as well is the true one.
+    simpler = [(stated_hz, worst), *((round(rate, n), min(worst, 0.1 / rate)) for n in range(7))]
+    fitting = (r for r, s in simpler if r and abs(1 / r - 1 / rate) * x.max() <= s + _ROUNDING_S)
+    rate = next(fitting, rate)
     starts = np.rint((time[firsts] - time[0]) * rate).astype(np.int64)
     if (starts[1:] < starts[:-1] + sizes[:-1]).any():
         return None
@@ -140,11 +145,15 @@ def _wanders(error: Floats, tick: float, rate: float) -> bool:
 
 
 def _interpolated(
-    time: Floats, values: NDArray[Any], tick: float, longest: float, stated_hz: float | None
+    time: Floats,
+    values: NDArray[Any],
+    is_gap: NDArray[np.bool_],
+    tick: float,
+    stated_hz: float | None,
 ) -> Grid:
-    time = _spread(time, tick, longest)
+    time = _spread(time, is_gap, tick)
     steps = np.diff(time)
-    own = 1 / min(float(np.median(steps)), float(steps[steps <= longest].mean()))
+    own = 1 / min(float(np.median(steps)), float(steps[~is_gap].mean()))
     if stated_hz and not 1 / _MOST_RESAMPLING <= own / stated_hz <= _MOST_RESAMPLING:
         raise ValueError(_disagreement(own, stated_hz))
     rate = stated_hz or float(f"{own:.3g}")
@@ -152,20 +161,19 @@ def _interpolated(
     grid = time[0] + np.arange(size) / rate
     result = np.interp(grid, time, values)
     before = np.searchsorted(time, grid + _ROUNDING_S, side="right") - 1
-    in_gap = np.append(steps > longest, False)[before] & (grid - time[before] > _ROUNDING_S)
+    in_gap = np.append(is_gap, False)[before] & (grid - time[before] > _ROUNDING_S)
     result[in_gap] = np.nan
     note = f"times are uneven, so values were interpolated at {rate:g} Hz"
     return Grid(result, rate, float(time[0]), note)
 
 
-def _spread(time: Floats, tick: float, longest: float) -> Floats:
+def _spread(time: Floats, is_gap: NDArray[np.bool_], tick: float) -> Floats:
     """Rows that share a time, spaced evenly up to the next time."""
     firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
     sizes = np.diff(firsts, append=time.size)
-    room = np.diff(time[firsts], append=np.inf)
-    room[room > longest] = tick
+    room = np.append(np.where(is_gap[firsts[1:] - 1], tick, np.diff(time[firsts])), tick)
     within = np.arange(time.size) - np.repeat(firsts, sizes)
-    return time + within * np.repeat(room / sizes, sizes)
+    return np.asarray(time + within * np.repeat(room / sizes, sizes))
 
 
 def _affordable(size: int, rate: float, time: Floats) -> int:

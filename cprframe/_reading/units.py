@@ -21,7 +21,7 @@ _FACTORS: dict[str, dict[str, float]] = {
     "m/s2": {"m/s2": 1, "cm/s2": 1e-2, "mm/s2": 1e-3, "g": _G, "mg": _G / 1e3},
     "mm": {"mm": 1, "um": 1e-3, "cm": 10, "m": 1e3, "in": 25.4},
     "N": {"N": 1, "kN": 1e3, "kgf": _G, "kg": _G, "lbf": 4.4482216152605},
-    "s": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600},
+    "s": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86400},
 }
 _SPELLINGS = {unit.lower(): unit for units in _FACTORS.values() for unit in units} | {
     "volt": "V",
@@ -30,6 +30,7 @@ _SPELLINGS = {unit.lower(): unit for units in _FACTORS.values() for unit in unit
     "sekunden": "s",
     "minute": "min",
     "hour": "h",
+    "day": "d",
     "inch": "in",
     "inche": "in",
     "newton": "N",
@@ -78,7 +79,7 @@ def units_like(target: str) -> list[str]:
 
 def split_unit(header: str) -> tuple[str, str]:
     """The name and the unit in 'ECG [mV]', 'ECG (mV)', 'ECG / mV' or 'ecg_mv'; '' for none."""
-    header = header.strip()
+    header = unicodedata.normalize("NFKC", header).strip()
     if match := _BRACKETED.fullmatch(header):
         return match[1], (match[2] or match[3] or match[4] or "").strip()
     match = _SUFFIXED.fullmatch(header)

@@ -18,7 +18,9 @@ from cprframe_openformats._wfdb_marks import read_marks, tracks_from_marks
 _RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s|$)")
 _PLAIN_NAME = re.compile(r"[-\w]+(\.\w+)?")
 _REFERENCE_MARKS = ".atr"
-_FLAC_FORMATS = ("508", "516", "524")
+_BYTES_PER_SAMPLE = {"8": 1, "80": 1, "310": 4 / 3, "311": 4 / 3, "212": 1.5, "16": 2, "61": 2}
+_BYTES_PER_SAMPLE |= {"160": 2, "24": 3, "32": 4, "508": 0, "516": 0, "524": 0}
+"""By signal format. The last three are FLAC, whose size cannot be foretold."""
 
 
 class WfdbReader(Reader):
@@ -141,9 +143,15 @@ def _check_size(header: Any, folder: Path) -> None:
     """Refuse a header that promises more than its files hold, before anything is allocated."""
     if len(header.file_name or ()) != header.n_sig:
         raise ValueError(f"its header does not describe each of its {header.n_sig} signals")
+    needed: dict[str, float] = defaultdict(float)
     for i, name in enumerate(header.file_name):
-        frames = (header.sig_len or 1) + (header.skew[i] or 0)
-        check_extent(frames / header.fs, header.fs * header.samps_per_frame[i])
-        least_bytes = frames * header.samps_per_frame[i]
-        if header.fmt[i] not in _FLAC_FORMATS and least_bytes > (folder / name).stat().st_size:
+        if header.fmt[i] not in _BYTES_PER_SAMPLE:
+            raise ValueError(f"its signal format {header.fmt[i]} is not one of WFDB's")
+        frames = header.sig_len or 1
+        check_extent(
+            (frames + (header.skew[i] or 0)) / header.fs, header.fs * header.samps_per_frame[i]
+        )
+        needed[name] += frames * header.samps_per_frame[i] * _BYTES_PER_SAMPLE[header.fmt[i]]
+    for name, size in needed.items():
+        if not (folder / name).is_file() or int(size) > (folder / name).stat().st_size:
             raise ValueError(f"{name} is shorter than the header says. Is it cut short?")

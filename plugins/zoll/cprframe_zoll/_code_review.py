@@ -10,10 +10,15 @@ from cprframe import Case, File, InputError, Intervals, Reader, Recording, Track
 from cprframe.reading import Table, read_table, safe_name, table_header
 
 _MM_PER_INCH = 25.4
-_LONG_HEADER = re.compile(
-    r"second millisecond depth(_inches)? rate_cpm release_velocity_mm_s valid_invalid"
+_LONG_HEADER = (
+    "second",
+    "millisecond",
+    "depth(_inches)?",
+    "rate_cpm",
+    "release_velocity_mm_s",
+    "valid_invalid",
 )
-_SHORT_HEADER = re.compile(r"second_?\d* ms_?\d* d cpm vr valid")
+_SHORT_HEADER = (r"second_?\d*", r"ms_?\d*", "d", "cpm", "vr", "valid")
 """This form gives depth in thousandths of an inch, and no unit for the release velocity."""
 _VALIDITY = {"valid": True, "1": True, "true": True, "invalid": False, "0": False, "false": False}
 _PLAUSIBLE_MEDIAN_DEPTH_MM = (2.0, 120.0)
@@ -30,21 +35,30 @@ class CodeReviewReader(Reader):
     def recognises(self, file: File) -> bool:
         if b"cpm" not in file.head[:4096].replace(b"\0", b"").lower() and file.head[:2] != b"PK":
             return False
-        header = _spelt(table_header(file))
-        return bool(_LONG_HEADER.fullmatch(header) or _SHORT_HEADER.fullmatch(header))
+        names = table_header(file)
+        # Two columns may be amiss: `read` then says so, which no other reader could.
+        return any(len(_positions(names, form)) >= 4 for form in (_LONG_HEADER, _SHORT_HEADER))
 
     def read(self, files: Sequence[File]) -> Case:
         table = read_table(files[0])
-        is_long = bool(_LONG_HEADER.fullmatch(_spelt(table.names)))
-        if not is_long and not _SHORT_HEADER.fullmatch(_spelt(table.names)):
-            raise InputError(files[0], "lacks the six columns of a Code Review export")
+        long, short = (_positions(table.names, form) for form in (_LONG_HEADER, _SHORT_HEADER))
+        is_long = len(long) == len(_LONG_HEADER)
+        if not is_long and len(short) < len(_SHORT_HEADER):
+            raise InputError(
+                files[0],
+                "needs the columns Second, Millisecond, Depth (inches), Rate (CPM), "
+                "Release Velocity (MM/S) and Valid/Invalid. Export it again from Code Review.",
+            )
         if not len(table):
             raise InputError(files[0], "lists no compression")
-        time, valid = _times(table), _validity(table)
-        depth = table.numbers(2) * (_MM_PER_INCH if is_long else _MM_PER_INCH / 1000)
+        *measured, validity = long if is_long else short
+        values = np.array([table.numbers(position) for position in measured])
+        seconds, milliseconds, depth, rate, velocity = np.where(np.isinf(values), np.nan, values)
+        time, valid = _times(table, seconds, milliseconds), _validity(table, validity)
+        depth = depth * (_MM_PER_INCH if is_long else _MM_PER_INCH / 1000)
         _check_depth(depth[valid], files[0])
         is_first = time == time.min()  # rate and velocity need a compression before
-        rate, velocity = (np.where(is_first, np.nan, table.numbers(i)) for i in (3, 4))
+        rate[is_first] = velocity[is_first] = np.nan
         columns = {"depth_mm": depth, "rate_per_min": np.where(rate > 0, rate, np.nan)}
         if is_long:
             columns["release_velocity_mm_s"] = velocity
@@ -71,23 +85,26 @@ class CodeReviewReader(Reader):
         return Case({}, [compressions.select(valid[np.argsort(time, kind="stable")])], recording)
 
 
-def _spelt(names: Sequence[str]) -> str:
-    return " ".join(safe_name(name) for name in names if name)
+def _positions(names: Sequence[str], header: Sequence[str]) -> list[int]:
+    """Where those of a header's columns lie that are there just once."""
+    found = [[i for i, n in enumerate(names) if re.fullmatch(p, safe_name(n))] for p in header]
+    return [each[0] for each in found if len(each) == 1]
 
 
-def _times(table: Table) -> NDArray[np.float64]:
-    seconds, milliseconds = table.numbers(0), table.numbers(1)
+def _times(
+    table: Table, seconds: NDArray[np.float64], milliseconds: NDArray[np.float64]
+) -> NDArray[np.float64]:
     wrong = ~(np.isfinite(seconds) & (milliseconds >= 0) & (milliseconds <= 1000))
     if wrong.any():
         raise table.error(int(np.argmax(wrong)), "needs seconds, and milliseconds up to 1000")
     return seconds + milliseconds / 1000
 
 
-def _validity(table: Table) -> NDArray[np.bool_]:
-    cells = [cell.strip().lower() for cell in table.text(5)]
+def _validity(table: Table, position: int) -> NDArray[np.bool_]:
+    cells = [cell.strip().lower() for cell in table.text(position)]
     for row, cell in enumerate(cells):
         if cell not in _VALIDITY:
-            raise table.error(row, f"the last column says {cell!r:.40}, and not Valid or Invalid")
+            raise table.error(row, f"{cell!r:.40} is neither Valid nor Invalid")
     return np.array([_VALIDITY[cell] for cell in cells])
 
 
