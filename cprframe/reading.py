@@ -9,7 +9,7 @@ from cprframe._reading.names import name_signals
 from cprframe._reading.remap import mapped_case
 from cprframe._reading.table import Table, read_table, table_header
 from cprframe._reading.text import decode_text
-from cprframe._reading.xml import Element, parse_xml, xml_root
+from cprframe._reading.xml import Element, parse_xml, xml_number, xml_root
 
 __all__ = [
     "Element",
@@ -25,5 +25,6 @@ __all__ = [
     "safe_name",
     "signal_from_frames",
     "table_header",
+    "xml_number",
     "xml_root",
 ]

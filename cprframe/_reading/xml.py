@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 import re
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -44,7 +45,7 @@ def parse_xml(file: File) -> Element:
 
     content = _as_utf8(file).lstrip()
     refusal = InputError(file, "uses XML entities, which are never loaded. Export it again.")
-    if re.search(rb"<!ENTITY", content):
+    if b"!" in content and b"<!ENTITY" in content:  # the first search is far faster
         raise refusal
     parser = etree.XMLParser(
         encoding="utf-8",
@@ -66,10 +67,19 @@ def parse_xml(file: File) -> Element:
         ) from error
     if next(root.iter(etree.Entity), None) is not None:
         raise refusal
-    if re.search(rb"xmlns", content):
+    if root.nsmap or b"xmlns" in content:
         for element in root.iter("*"):
             element.tag = element.tag.rpartition("}")[2]
     return root
+
+
+def xml_number(text: str | None) -> float:
+    """A text or attribute as a number, with a decimal point or comma; NaN if it is not one."""
+    try:
+        value = float((text or "").replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
 
 
 def _as_utf8(file: File) -> bytes:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cprframe import Track
-from cprframe.reading import Element, safe_name
-from cprframe_philips._attributes import number, time_s
+from cprframe.reading import Element, safe_name, xml_number
+from cprframe_philips._attributes import time_s
 
 # An event about the patient (ptName, ptAge) or the crew spells it out in its caption.
 _PERSONAL = re.compile(
@@ -87,7 +87,7 @@ def _readings(trend: Element) -> Iterator[tuple[float, str, float, str]]:
     unit = trend.get("units", "")
     unit, scale = ("mmHg", _MMHG_PER_KPA) if unit.lower() == "kpa" else (unit, 1.0)
     for reading in trend.iter("meas"):
-        value = number(reading.get("measValue"))
+        value = xml_number(reading.get("measValue"))
         if reading.get("measState", "").lower() == "valid" and not math.isnan(value):
             part = safe_name(reading.get("measType", "singleValue"))
             label = _TRENDS.get(name, name) + _PARTS.get(part, f"_{part}")
@@ -135,4 +135,4 @@ def _in(event: Event, unit: str) -> list[Param]:
 def _value(event: Event, unit: str, pattern: str) -> float:
     """The one value in `unit` whose name fits."""
     fitting = [param for param in _in(event, unit) if re.search(pattern, param.type.lower())]
-    return number(fitting[0].value) if len(fitting) == 1 else math.nan
+    return xml_number(fitting[0].value) if len(fitting) == 1 else math.nan

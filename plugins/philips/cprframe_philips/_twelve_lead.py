@@ -13,8 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cprframe import make_signal
-from cprframe.reading import Element, safe_name
-from cprframe_philips._attributes import number
+from cprframe.reading import Element, safe_name, xml_number
 
 ROOT = "restingecgdata"
 _LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
@@ -56,11 +55,11 @@ def decode(root: Element) -> TwelveLead:
     about = root.find("dataacquisition/signalcharacteristics")
     if node is None or about is None:
         raise ValueError("it holds no waveforms")
-    rate_hz = number(node.get("samplespersecond") or about.findtext("samplingrate"))
-    microvolts = number(
+    rate_hz = xml_number(node.get("samplespersecond") or about.findtext("samplingrate"))
+    microvolts = xml_number(
         node.get("resolution") or about.findtext("signalresolution") or about.findtext("resolution")
     )
-    duration_s = number(node.get("durationperchannel")) / 1000
+    duration_s = xml_number(node.get("durationperchannel")) / 1000
     if not (rate_hz > 0 and 0 < microvolts <= 1000 and 2 < duration_s * rate_hz <= _MAX_SAMPLES):
         raise ValueError("its rate, resolution or duration is missing or impossible")
     labels = node.get("leadlabels", "").split()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cprframe.reading import Element
+from cprframe.reading import Element, xml_number
 
 _DURATION = re.compile(r"(-?)P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:[.,]\d*)?)S)?)?")
 # Thousands of these say only that the ECG amplifier is working.
@@ -32,7 +32,7 @@ class Event(NamedTuple):
 
     def number(self, key: str) -> float:
         """A value as a number; NaN if it is absent or not one."""
-        return number(self.values.get(key))
+        return xml_number(self.values.get(key))
 
 
 @dataclass(frozen=True)
@@ -83,15 +83,6 @@ def times(events: Sequence[Event]) -> NDArray[np.float64]:
     return np.array([event.time_s for event in events], dtype=np.float64)
 
 
-def number(text: str | None) -> float:
-    """A number with a decimal point or comma, as the exporting computer's language has it."""
-    try:
-        value = float((text or "").replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
-
-
 def read_report(root: Element) -> Report:
     """The device and the events of any of a case's files."""
     if len(root.findall("Devices/Device")) > 1:
@@ -108,7 +99,7 @@ def read_report(root: Element) -> Report:
         "Device/Model/text() | DeviceType/text() | Devices/Device/@DeviceType"
         " | Record/RecordingDevice/Model/text() | RecordingDevice/Model/text()"
     )
-    shocks = number(root.findtext("TotalShocks"))
+    shocks = xml_number(root.findtext("TotalShocks"))
     incident = root.get("IncidentID") or root.findtext("Comment") or ""
     model = models[0].strip() if models else ""
     return Report(model, incident, power_on, int(shocks) if shocks >= 0 else None, events)
@@ -130,9 +121,11 @@ def _clock(text: str | None) -> datetime | None:
 
 
 def _event(element: Element, kind: str, zeros: _Zeros) -> Event:
-    if kind == BEAT:  # there are thousands, with nothing to them but a time
-        stamps = element.iterchildren("ElapsedTime", *zeros)
-        return Event(kind, _time_s({e.tag: e.text for e in stamps}, element, zeros), "", {})
+    # Beats come in thousands, with nothing to them but a time.
+    if kind == BEAT and (zero := zeros["DateTime"]):
+        for child in element.iterchildren("DateTime"):
+            if stamp := _clock(child.text):
+                return Event(kind, (stamp - zero).total_seconds(), "", {})
     fields = {child.tag: child.text for child in element}
     values = {v.get("Type", ""): (v.text or "").strip() for v in element.iter("Value")}
     text = (fields.get("Label") or fields.get("Description") or "").strip()
@@ -142,7 +135,7 @@ def _event(element: Element, kind: str, zeros: _Zeros) -> Event:
 def _time_s(fields: dict[str, str | None], element: Element, zeros: _Zeros) -> float:
     elapsed = (fields.get("ElapsedTime") or "").strip()
     if elapsed and (match := _DURATION.fullmatch(elapsed)) and any(match.groups()[1:]):
-        days, hours, minutes, seconds = (number(part or "0") for part in match.groups()[1:])
+        days, hours, minutes, seconds = (xml_number(part or "0") for part in match.groups()[1:])
         total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
         if math.isfinite(total):
             return -total if match[1] else total

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from cprframe.reading import Element, name_signals, safe_name, signal_from_frames
-from cprframe_stryker._reports import number
+from cprframe.reading import Element, name_signals, safe_name, signal_from_frames, xml_number
 
 _OFFSET = re.compile(r"(?:(\d+)\.)?(\d+):(\d\d):(\d\d(?:[.,]\d*)?)")
 _CHANNELS = {r"paddles.*|combo_?pads.*": "ecg_pads", r"sp[o0]2": "ppg"}
@@ -28,8 +27,8 @@ def read_waveforms(root: Element, warnings: list[str]) -> dict[str, xr.DataArray
             if not np.isnan(values).all():
                 stated = "".join(stretch.xpath("YValues/@unit")).strip()
                 unit = "1" if stated.casefold() in ("none", "") else stated
-                scale = number(stretch.findtext("YValues/RealValue/Scale", "1"))
-                rate_hz = number(stretch.findtext("XValues/SampleRate"))
+                scale = xml_number(stretch.findtext("YValues/RealValue/Scale", "1"))
+                rate_hz = xml_number(stretch.findtext("XValues/SampleRate"))
                 if not (rate_hz > 0 and abs(scale) > 0):
                     raise ValueError(f"a stretch of {channel} has no readable rate or scale")
                 with np.errstate(over="ignore"):
@@ -60,7 +59,7 @@ def _start_s(stretch: Element, channel: str) -> float:
     match = _OFFSET.fullmatch((stretch.findtext("XValues/XOffset") or "").strip())
     if match is None:
         raise ValueError(f"a stretch of {channel} has no readable XOffset")
-    days, hours, minutes, seconds = (number(part or "0") for part in match.groups())
+    days, hours, minutes, seconds = (xml_number(part or "0") for part in match.groups())
     return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
 
 
@@ -72,7 +71,7 @@ def _samples(stretch: Element, channel: str) -> NDArray[np.float64]:
     text = stretch.findtext("YValues/RealValue/Data") or ""
     if not text.strip(", \r\n\t"):
         return np.empty(0)
-    cells = pc.split_pattern(pa.array([text], pa.large_string()), ",").flatten()
+    cells = pc.split_pattern(pa.array([text], pa.large_string()), ",").values
     if any(space in text for space in " \r\n\t"):
         cells = pc.ascii_trim_whitespace(cells)
     if pc.any(empty := pc.equal(pc.binary_length(cells), 0)).as_py():
@@ -81,7 +80,7 @@ def _samples(stretch: Element, channel: str) -> NDArray[np.float64]:
         values: NDArray[np.float64] = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         raise ValueError(f"a stretch of {channel} holds a sample that is not a number") from None
-    stated = number(stretch.findtext("XValues/NumberOfSamples"))
+    stated = xml_number(stretch.findtext("XValues/NumberOfSamples"))
     if values.size == stated + 1 and np.isnan(values[-1]):  # a closing comma
         return values[:-1]
     if stated >= 0 and values.size != stated:
