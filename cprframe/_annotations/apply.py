@@ -64,12 +64,8 @@ def annotate(case: Case, source: File | str | os.PathLike[str]) -> Case:
     entry = Input(
         name=file.name, sha256=hashlib.sha256(file.read()).hexdigest(), reader="annotations"
     )
-    return case.with_tracks(*tracks).replace(
-        provenance=case.provenance.model_copy(update={"inputs": (*case.provenance.inputs, entry)}),
-        recording=case.recording.model_copy(
-            update={"warnings": (*case.recording.warnings, *warnings)}
-        ),
-    )
+    provenance = case.provenance.model_copy(update={"inputs": (*case.provenance.inputs, entry)})
+    return case.with_tracks(*tracks).with_warnings(*warnings).replace(provenance=provenance)
 
 
 def annotations_beside(main: File) -> File | None:

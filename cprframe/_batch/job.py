@@ -20,6 +20,7 @@ from cprframe._writing import write_file
 
 RECEIPT = ".receipt.json"
 CASES = "cases"
+PLOTTING_SCRIPT = "plotting.js"
 
 Cell = bool | int | float | str | None
 

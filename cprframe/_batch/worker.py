@@ -18,6 +18,7 @@ from cprframe._annotations.apply import annotate
 from cprframe._batch import job as jobs
 from cprframe._batch.cohort import describe_case
 from cprframe._batch.job import Job, Receipt, Settings
+from cprframe._case.case import Case
 from cprframe._errors import InputError, describe
 from cprframe._outputs import write_outputs
 from cprframe._pipeline.config import Pipeline, load_pipeline
@@ -31,8 +32,6 @@ def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
     """Bring a case's folder up to date. Returns whether that took an analysis."""
     folder = Path(settings.output, job.folder)
     reader = make_readers(job.reader, settings.mapping)[0]
-    if not reader.takes_mapping:  # in a mixed registry, the mapping is meant for other files
-        reader.mapping = None
     found = Found(reader, list(reader.members(next(walk(job.main)))))
     marks = single_file(job.annotations) if job.annotations else None
     content = jobs.digest(found.sha256(), marks and hashlib.sha256(marks.read()).hexdigest())
@@ -41,9 +40,11 @@ def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
         earlier.model_copy(update={"stamp": job.stamp}).save(folder)
         return False
     jobs.clear(folder)
-    sha256, case = found.sha256(), read_found(found)
+    sha256, case = found.sha256(), _read(found)
     case = analyze(annotate(case, marks) if marks else case, pipeline)
-    names = write_outputs(case, folder)
+    names = write_outputs(
+        case, folder, report=settings.report, plotting_url=f"../../{jobs.PLOTTING_SCRIPT}"
+    )
     failed = any(step.status == "failed" for step in case.provenance.steps)
     Receipt(
         status="incomplete" if failed else "ok",
@@ -57,6 +58,26 @@ def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
         targets={name: metric.target for name, metric in case.metrics.items() if metric.target},
     ).save(folder)
     return True
+
+
+def _read(found: Found) -> Case:
+    """In a mixed registry a mapping is meant for some files, and others need none."""
+    mapping = found.reader.mapping
+    plain = Found(type(found.reader)(), found.files)
+    if mapping is None or not found.reader.takes_mapping:
+        return read_found(plain)
+    try:
+        return read_found(found)
+    except InputError as misfit:
+        if misfit.source != str(mapping):
+            raise
+        try:
+            case = read_found(plain)
+        except InputError:
+            raise misfit from None
+        return case.with_warnings(
+            f"Read without {mapping.name}, which does not fit: {misfit.cause}"
+        )
 
 
 @functools.lru_cache(maxsize=1)

@@ -126,6 +126,11 @@ class Case:
         merged = {(track.name, track.origin): track for track in [*self.tracks.all(), *tracks]}
         return self.replace(tracks=merged.values())
 
+    def with_warnings(self, *warnings: str) -> Case:
+        """A copy whose recording has more warnings."""
+        fields = self.recording.model_dump() | {"warnings": (*self.recording.warnings, *warnings)}
+        return self.replace(recording=Recording(**fields))
+
     def crop(self, start_s: float, end_s: float) -> Case:
         """The part from `start_s` up to `end_s`, on the same clock, without metrics and tables."""
         return self.replace(
@@ -177,7 +182,7 @@ class Case:
     ) -> Figure:
         """A matplotlib figure of tracks and signals on one time axis.
 
-        By default it shows the whole case, the main tracks, and each signal that has values.
+        By default it shows the whole case, the main tracks, and the signals recorded then.
         """
         from cprframe._report.figure import plot_case
 

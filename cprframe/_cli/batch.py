@@ -50,10 +50,12 @@ def batch(
     analysed. The exit status is 3 if some cases failed.
     """
     from cprframe._batch import executors, job
+    from cprframe._batch.index import write_index
     from cprframe._batch.run import Batch, check_output
     from cprframe._pipeline.config import DEFAULT, load_pipeline
     from cprframe._reading.catalogue import catalogue
     from cprframe._reading.find import make_readers
+    from cprframe._reading.mapping import MappingFile
     from cprframe._writing import write_file
 
     if jobs and scheduler:
@@ -61,6 +63,12 @@ def batch(
     folder = Path(os.path.abspath(output))  # noqa: PTH100 (as the inputs' paths are made)
     check_output(folder, sources)
     plan = load_pipeline(pipeline)
+    if plan.merge:
+        raise InputError(
+            pipeline, "merges one recording in, which cannot suit every case of a batch"
+        )
+    if mapping:
+        MappingFile.load(mapping)
     mapping_path = str(mapping.absolute()) if mapping else None
     settings = job.Settings(
         output=str(folder),
@@ -82,7 +90,7 @@ def batch(
     pool = executors.dask_pool(scheduler, settings) if scheduler else executors.local_pool(jobs)
     run.run(pool, _progress)
     cohort = run.cohort(plan)
-    names = cohort.write(folder)
+    names = [*cohort.write(folder), write_index(cohort, folder, plan.name)]
     _show(cohort, run.analysed)
     say(f"Written to {output}: {', '.join(names)}, {job.CASES}/")
     if cohort.counts().keys() & {"failed", "incomplete"}:
@@ -112,5 +120,7 @@ def _show(cohort: Cohort, analysed: int) -> None:
     show_table(["Case", "Status", "Cause"], rows)
     if len(problems) > _PROBLEMS_SHOWN:
         say(f"... and {len(problems) - _PROBLEMS_SHOWN:,} more in problems.csv")
-    counts = ", ".join(f"{count:,} {status}" for status, count in sorted(cohort.counts().items(), reverse=True))
+    counts = ", ".join(
+        f"{count:,} {status}" for status, count in sorted(cohort.counts().items(), reverse=True)
+    )
     say(f"\n{counts}; {analysed:,} analysed in this run.")

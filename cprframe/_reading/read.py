@@ -43,12 +43,8 @@ def read(
     readers = make_readers(reader, mapping)
     seen = survey(path, readers)
     case = read_found(_the_recording(path, seen, readers[0] if reader else None))
-    if notes := [
-        *seen.warnings,
-        *(f"Left out {Path(e.source).name}: {e.cause}" for e in seen.errors),
-    ]:
-        warnings = (*case.recording.warnings, *notes)
-        case = case.replace(recording=case.recording.model_copy(update={"warnings": warnings}))
+    left_out = [f"Left out {Path(error.source).name}: {error.cause}" for error in seen.errors]
+    case = case.with_warnings(*seen.warnings, *left_out)
     if annotations is not None:
         from cprframe._annotations.apply import annotate
 
