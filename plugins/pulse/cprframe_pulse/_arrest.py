@@ -44,7 +44,7 @@ class Arrest(Step):
             coverage=known,
         )
         if not arrests:
-            reason = "no compressions, lasting VF or asystole were found"
+            reason = "no arrest was found"
             if not known:
                 reason += ", but neither compressions nor a pulse could have been seen"
             return Result(tracks=[track], reason=reason)
@@ -59,6 +59,7 @@ def _signs(case: Case) -> Signs:
         watched=covered(case, "compression_period"),
         compressions=time_in(case, "compression_period"),
         shocks=shock_times(case),
+        shocks_recorded="shock" in case.tracks,
         pulse=pulse,
         no_pulse=no_pulse,
         organised=organised_time(case),

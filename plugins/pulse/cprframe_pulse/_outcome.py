@@ -14,7 +14,7 @@ _SETTLED_S = 30.0
 # A reviewer may put the end of an arrest on the shock that ended it, or just before.
 _MARK_ERROR_S = 5.0
 _NO_ROSC = ("end_of_efforts", "end_of_recording")
-_GAP = "a gap in the recording may hide a ROSC"
+_GAP = "nothing is known of the time between two arrests"
 
 
 class Outcome(Step):

@@ -27,6 +27,7 @@ class Signs:
     """Where compressions would have been seen."""
     compressions: Intervals
     shocks: Samples
+    shocks_recorded: bool
     pulse: Intervals
     no_pulse: Intervals
     organised: Intervals
@@ -104,17 +105,16 @@ def _certain_arrest(signs: Signs, shocks: Intervals, max_pause_s: float) -> Inte
 
 
 def _untreated(signs: Signs, lifeless: Intervals, attended: bool) -> Intervals:
-    """The VF and asystole that are an arrest even though nobody acts on them.
-
-    With rescuers at hand, such a flat line is a loose pad or a death, and such VF is an artefact
-    if it gives way to an organised rhythm by itself.
-    """
+    """The VF and asystole that are an arrest even though nobody acts on them."""
+    # With rescuers at hand, a flat line that they leave alone is a loose pad, or a death.
     spells = lifeless & signs.vf if attended else lifeless
     spells = spells.close_gaps(_FLICKER_S).at_least(_UNTREATED_S)
-    if not attended:
+    if not (attended or signs.shocks_recorded):
         return spells
-    stays = signs.organised.overlap(spells.end, spells.end + _FLICKER_S) == 0
-    return Intervals(spells.start[stays], spells.end[stays])
+    # What gives way to an organised rhythm with no treatment was more likely an artefact.
+    runs = (lifeless | signs.vt).close_gaps(_FLICKER_S)
+    passes = signs.organised.overlap(runs.end, runs.end + _FLICKER_S) > 0
+    return spells - Intervals(runs.start[passes], runs.end[passes])
 
 
 def _last_ending(

@@ -201,6 +201,12 @@ def test_zoll_has_three_arrests_without(zoll, zoll_timeline, signal):
     assert found.end == pytest.approx(zoll_timeline["arrest"].end, abs=10)
 
 
+def test_the_mrx_sample_has_no_arrest(data):
+    case = cprframe.analyze(data / "philips" / "B9A3EKRG-129EFIRG.TGZ", TIMELINE)
+    assert arrests(case) == []
+    assert case.metrics["rosc"].reason == "no arrest was found or marked"
+
+
 def test_case_1_without_marks_matches_the_physicians(case_1):
     case = cprframe.analyze(case_1.replace(tracks=[case_1.tracks["shock"]]))
     assert case.metrics["compression_fraction"].value == pytest.approx(0.8726, abs=0.02)
