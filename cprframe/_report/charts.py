@@ -16,10 +16,12 @@ from cprframe.dsp import recorded
 Json = dict[str, Any]
 
 _SIGNAL_ORDER = ("ecg_pads", "ecg_", "impedance", "depth", "acceleration", "co2")
+_LIMB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf")
 _SIGNAL_COLOURS = {"ecg": lanes.INK, "co2": lanes.GREEN, "abp": lanes.VERMILION}
 # The least that a signal's axis spans. Blown up to fill its row, asystole would look like VF.
 _LEAST_SPAN = {"mV": 2.0, "ohm": 1.0, "m/s2": 2.0, "mmHg": 20.0, "mm": 20.0, "N": 100.0}
 _MARGIN_S = 30.0
+_SHORT_RECORDING_S = 1200.0
 _EDGE_S = 0.25
 
 
@@ -49,9 +51,11 @@ def packed_signals(case: Case) -> list[Json]:
 def signal_names(case: Case) -> list[str]:
     """The signals that have any value, with the ECG first."""
 
-    def rank(name: str) -> tuple[int, bool]:
+    def rank(name: str) -> tuple[int, bool, str, int]:
         places = (i for i, start in enumerate(_SIGNAL_ORDER) if name.startswith(start))
-        return next(places, len(_SIGNAL_ORDER)), name == "ecg_filtered"
+        group, _, lead = name.rpartition("_")
+        order = _LIMB_LEADS.index(lead) if lead in _LIMB_LEADS else len(_LIMB_LEADS)
+        return next(places, len(_SIGNAL_ORDER)), name == "ecg_filtered", group or name, order
 
     names = (name for name, signal in case.signals.items() if not np.isnan(signal.values).all())
     return sorted(names, key=rank)
@@ -59,7 +63,7 @@ def signal_names(case: Case) -> list[str]:
 
 def signal_colour(name: str) -> str:
     """The colour of a signal's line."""
-    return _SIGNAL_COLOURS.get(name.partition("_")[0], lanes.BLUE)
+    return _SIGNAL_COLOURS.get(name[:3], lanes.BLUE)
 
 
 def least_span(unit: str) -> float:
@@ -78,7 +82,7 @@ def focus(case: Case) -> tuple[float, float]:
     start, end = whole_span(case)
     names = "arrest", "compression_period", "shock"
     marked = [track for name in names if (track := case.tracks.get(name))]
-    if not any(track.kind == "interval" for track in marked):
+    if end - start < _SHORT_RECORDING_S or not any(track.kind == "interval" for track in marked):
         return start, end
     first, last = min(t.start[0] for t in marked), max(t.end.max() for t in marked)
     margin = max(_MARGIN_S, 0.05 * (last - first))
@@ -146,7 +150,9 @@ def _compression_trends(case: Case) -> list[Json | None]:
     for name, column in (("rate", "rate_per_min"), ("depth", "depth_mm")):
         metric = case.metrics.get(f"compression_{name}")
         values, unit = lanes.readings(track, column), split_unit(column)[1]
-        trends.append(_trend(title(name), unit, values, lanes.BLUE, metric and metric.target))
+        is_manual = set(lanes.kinds(values)) != {"mechanical"}
+        target = metric.target if metric and is_manual else None
+        trends.append(_trend(title(name), unit, values, lanes.BLUE, target))
     return trends
 
 

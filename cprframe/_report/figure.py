@@ -15,11 +15,13 @@ from cprframe._case.intervals import Intervals
 from cprframe._case.track import Track
 from cprframe._report import charts, lanes
 from cprframe._report.wording import title, unit_text
+from cprframe.dsp import recorded
 
 _WIDTH_IN, _SIGNAL_IN, _LANE_IN, _FRAME_IN = 11.0, 1.15, 0.26, 0.9
 _COLUMNS = 3000  # of the picture: as many as 300 dpi gives
 _LETTERS = 130  # about as many as fit across the axes
 _BAR = 0.76
+_SLIVER = 0.05
 
 
 def plot_case(
@@ -35,7 +37,7 @@ def plot_case(
     if not window[0] < window[1]:
         raise ValueError(f"cannot plot from {window[0]:g} to {window[1]:g} s")
     part = case.crop(*window)
-    signals = _chosen(signals, charts.signal_names(part), list(case.signals), "signal")
+    signals = _chosen(signals, _usual_signals(part), list(case.signals), "signal")
     tracks = _chosen(tracks, lanes.lane_names(case)[0], list(case.tracks), "track")
     has_lanes = bool(tracks) or not signals
     heights = [_LANE_IN * max(len(tracks), 1)] * has_lanes + [_SIGNAL_IN] * len(signals)
@@ -55,8 +57,23 @@ def plot_case(
     axes[-1].set(xlim=window, xlabel="Time (s)")
     heading = "SIMULATED: " * case.recording.simulated + case.recording.device
     axes[0].set_title(heading, loc="left", fontsize=10, parse_math=False)
+    if axes[0].get_legend_handles_labels()[0]:
+        axes[0].legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=6,
+            frameon=False,
+            fontsize=8,
+            borderpad=0,
+        )
     figure.align_ylabels()
     return figure
+
+
+def _usual_signals(part: Case) -> list[str]:
+    """Not those that would be a mere sliver, such as a 12-lead's ten seconds in a whole case."""
+    seconds = {name: recorded(part.signals[name]).total for name in charts.signal_names(part)}
+    return [name for name in seconds if seconds[name] >= _SLIVER * max(seconds.values())]
 
 
 def _chosen(
@@ -99,24 +116,39 @@ def _draw_marks(
         marker = {"shock": "v", "drug": "D"}.get(track.name, "|")
         axis.plot(track.start, np.full(len(track), row), marker, color=look.colour, markersize=6)
         return
-    lengths = track.end - track.start
-    bars = list(zip(track.start, lengths, strict=True))
-    axis.broken_barh(bars, (row - _BAR / 2, _BAR), facecolor=look.colour, lw=0)
+    spans = track.intervals()
+    lengths = spans.durations
+    axis.broken_barh(
+        list(zip(spans.start, lengths, strict=True)),
+        (row - _BAR / 2, _BAR),
+        facecolor=look.colour,
+        lw=0,
+        snap=False,  # or a bar that is narrower than a pixel may vanish
+        label=look.meaning if track.name == "rhythm" else None,
+    )
     has_room = lengths / (window[1] - window[0]) * _LETTERS > len(look.text) + 1
     style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "parse_math": False}
-    for middle in (track.start + lengths / 2)[has_room] if look.text else ():
+    for middle in (spans.start + lengths / 2)[has_room] if look.text else ():
         axis.text(middle, row, look.text, color=look.ink, fontsize=8, **style)
 
 
 def _draw_signal(axis: Axes, name: str, signal: xr.DataArray) -> None:
     time, values = _envelope(signal["time"].values, signal.values)
     axis.plot(time, values, color=charts.signal_colour(name), lw=0.6)
-    low, high = axis.get_ylim()
-    missing = max(0.0, charts.least_span(signal.attrs["units"]) - (high - low))
-    axis.set_ylim(low - missing / 2, high + missing / 2)
+    if (known := values[~np.isnan(values)]).size:
+        axis.set_ylim(_wave_range(known, charts.least_span(signal.attrs["units"])))
     unit = unit_text(signal.attrs["units"])
     axis.set_ylabel(title(name) + f"\n({unit})" * bool(unit), fontsize=9, parse_math=False)
     axis.spines[["top", "right"]].set_visible(False)
+
+
+def _wave_range(known: NDArray[Any], least_span: float) -> tuple[float, float]:
+    """A range that holds the waves, though not a lone artefact such as a shock's."""
+    usual_low, usual_high = np.percentile(known, [0.5, 99.5]).tolist()
+    slack = max(usual_high - usual_low, least_span) / 2
+    low, high = max(known.min(), usual_low - slack), min(known.max(), usual_high + slack)
+    half = 0.55 * (max(high - low, least_span) or 1)
+    return float((low + high) / 2 - half), float((low + high) / 2 + half)
 
 
 def _envelope(time: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -33,19 +33,18 @@ _PULSE = {"pulse": Look(GREEN, "Pulse"), "no_pulse": Look(SLATE, "No pulse")}
 LOOKS: dict[str, dict[str, Look]] = {
     "arrest": {"": Look(SLATE, "Arrest"), "rosc": Look(GREEN, "ROSC")},
     "compression_period": {
-        "": Look(BLUE, meaning="Compressions"),
-        "manual": Look(BLUE, meaning="Manual compressions"),
-        "mechanical": Look(SKY, "Mechanical", "Mechanical compressions"),
+        "": Look(BLUE, meaning="Manual, or not told apart"),
+        "mechanical": Look(SKY, "Mechanical", "Mechanical"),
     },
     "compression": {"": Look(BLUE), "mechanical": Look(SKY)},
-    "pause": {"": Look(ORANGE, meaning="Pause")},
+    "pause": {"": Look(ORANGE)},
     "rhythm": {
         "AS": Look(SLATE, "AS", "Asystole"),
         "VF": Look(VERMILION, "VF", "VF"),
         "VT": Look(PURPLE, "VT", "VT"),
         "PEA": Look(YELLOW, "PEA", "PEA"),
-        "PR": Look(GREEN, "PR", "Rhythm with a pulse"),
-        "organised": Look(SKY, "Organised", "Organised rhythm"),
+        "PR": Look(GREEN, "PR", "PR, with a pulse"),
+        "organised": Look(SKY, "Organised", "Organised, pulse not known"),
     },
     "pulse": _PULSE,
     "carotid_state": {

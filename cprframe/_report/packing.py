@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 _PROBE_SAMPLES = 20_000
 _LEVELS = 2**14  # across the usual range of a signal that is on no grid: finer than any screen
 _MOST_COUNTS = 2**30
-_OFF_GRID = 0.05  # of a step; float32 puts a device's counts up to about 0.01 beside the grid
+_FLOAT32_ERROR = 1e-6  # relative: how far rounding can put a value beside its device's grid
 
 
 def pack(values: NDArray[np.floating[Any]]) -> dict[str, Any]:
@@ -26,7 +26,10 @@ def pack(values: NDArray[np.floating[Any]]) -> dict[str, Any]:
     width = max(1, (int(folded.max()).bit_length() + 7) // 8)
     planes = folded.view(np.uint8).reshape(-1, 4)[:, :width].T.tobytes()
     packed = base64.b64encode(deflate.zlib_compress(planes, 1)).decode("ascii")
-    return {"size": values.size, "zero": low - step, "step": step, "packed": packed}
+    offset = low / step - 1
+    if abs(offset - round(offset)) * step < _FLOAT32_ERROR * max(-low, high):
+        offset = round(offset)  # or a zero would come back as something like 3e-8
+    return {"size": values.size, "offset": float(offset), "step": step, "packed": packed}
 
 
 def _counted(
@@ -37,13 +40,14 @@ def _counted(
     probe = known[:: max(1, known.size // _PROBE_SAMPLES)].astype(np.float64)
     usual = float(np.ptp(np.percentile(probe, [1, 99]))) or high - low or 1.0
     fine = max(usual / _LEVELS, (high - low) / _MOST_COUNTS)
+    tolerance = max(fine / 2, _FLOAT32_ERROR * max(-low, high))
     for step in (max(_grid_step(probe), fine), fine):
         exact = np.subtract(values, low - step, dtype=np.float64)
         exact /= step
         np.copyto(exact, 0, where=np.isnan(exact))
         counts = np.rint(exact)
         exact -= counts
-        if step == fine or max(exact.max(), -exact.min()) < _OFF_GRID:
+        if step == fine or max(exact.max(), -exact.min()) * step < tolerance:
             break
     return step, counts.astype(np.int32)
 

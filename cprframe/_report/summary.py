@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cprframe._case.case import Case
 from cprframe._case.records import Metric
 from cprframe._report import lanes
@@ -14,11 +16,12 @@ from cprframe._report.wording import (
     verdict,
 )
 
+_COURSE = ("first_rhythm", "rosc")
 _LEADING = ("compression_fraction", "compression_rate", "compression_depth")
 # Metrics that qualify a headline number if the case has them, with {} for the name and the value.
 _QUALIFIERS = (
-    ("{}_in_target", "{} were in target"),
-    ("mechanical_{}", "Mechanical, not included: {}"),
+    ("{}_in_target", "Manual: {} in target"),
+    ("mechanical_{}", "Mechanical: {}"),
 )
 _COVERAGE = {
     "compression_fraction": "compression_coverage",
@@ -49,7 +52,13 @@ def headline_names(case: Case) -> list[str]:
     """The standard metrics, and any other that has a target."""
     metrics = case.metrics
     targeted = [name for name in metrics if metrics[name].target or name == "ventilation_rate"]
-    return [name for name in dict.fromkeys([*_LEADING, *targeted]) if name in metrics]
+    names = [name for name in dict.fromkeys([*_LEADING, *targeted]) if name in metrics]
+    known = {name for name, metric in metrics.items() if metric.value is not None}
+    # Where a machine gave every compression, its figures stand in for the manual ones.
+    return [
+        f"mechanical_{name}" if name not in known and f"mechanical_{name}" in known else name
+        for name in names
+    ]
 
 
 def cards(case: Case) -> list[Card]:
@@ -81,15 +90,17 @@ def facts(case: Case) -> list[tuple[str, str]]:
     if (track := case.tracks.get("arrest")) is not None and (arrest := track.intervals()):
         episodes = f" in {len(arrest)} episodes" if len(arrest) > 1 else ""
         found.append(("Arrest", duration(arrest.total) + episodes))
-        if "rosc" in metrics:
-            found.append(("ROSC", shown_value(metrics["rosc"])))
+        found += [(title(name), shown_value(metrics[name])) for name in _COURSE if name in metrics]
     if "shock" in case.tracks:
         found.append(("Shocks", str(len(case.tracks["shock"]) or "none")))
     if "etco2" in metrics:
         found.append(("Median EtCO₂ in arrest", with_unit(metrics["etco2"])))
-    elif len(etco2 := lanes.etco2(case)) and not found:
-        median = Metric(value=float(etco2.to_frame()["value"].median()), unit="mmHg")
-        found.append(("Median EtCO₂", with_unit(median)))
+    elif not case.tracks.get("arrest"):
+        if breaths := case.tracks.get("ventilation"):
+            found.append(("Breaths", str(len(breaths))))
+        if etco2 := lanes.etco2(case):
+            median = Metric(value=float(np.median(etco2.columns["value"])), unit="mmHg")
+            found.append(("Median EtCO₂", with_unit(median)))
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from cprframe._case.case import Case
 from cprframe._case.columns import Column
 from cprframe._case.records import Metric
+from cprframe._case.track import Track
 from cprframe._report import lanes
 from cprframe._report.summary import headline_names
 from cprframe._report.wording import (
@@ -18,12 +19,12 @@ from cprframe._report.wording import (
     shown_value,
     split_unit,
     target_text,
-    title,
     verdict,
+    words,
 )
 
 _TIME_COLUMNS = ("time_s", "start_s", "end_s")
-_ALSO_BY_MINUTE = ("arrest_duration", "mechanical_compression_rate", "etco2")
+_ALSO_BY_MINUTE = ("mechanical_compression_rate", "etco2")
 _SHOCK_TABLES = ("shocks", "shock_rhythms", "shock_outcomes")
 _MOST_ROWS = 500
 _LONGEST_PAUSES = 10
@@ -86,7 +87,7 @@ def minutes(case: Case) -> Table | None:
     keys = [by_metric[name] for name in (*names, *_ALSO_BY_MINUTE) if name in by_metric]
     if not any(np.isfinite(columns[key]).any() for key in keys if columns[key].dtype.kind == "f"):
         return None
-    keys = [key for key in ("minute", "start_s") if key in columns] + keys
+    keys = [key for key in ("minute", "start_s", "arrest_duration_s") if key in columns] + keys
     table = plain_table(case, {key: columns[key] for key in keys})
     rows = [Row(row.cells, _window(columns, i)) for i, row in enumerate(table.rows)]
     return Table(table.headings, rows, table.left_out)
@@ -126,17 +127,16 @@ def shocks(case: Case) -> list[Shock]:
         for key in (key for key in known if key not in ("time_s", "shock")):
             heading, (cell,) = _column(case, key, known[key])
             if cell.text:
-                text = title(cell.text) if heading.is_text else cell.text
+                text = words(cell.text) if heading.is_text else cell.text
                 facts.append((heading.title, Cell(f"{text} {heading.unit}".strip(), cell.verdict)))
-        before, after = (_reach(known.get(f"{side}_shock_pause_s")) for side in ("pre", "post"))
-        found.append(Shock(time, (time - before, time + after), facts))
+        found.append(Shock(time, _strip_window(case, time), facts))
     return found
 
 
 def events(case: Case) -> Table | None:
     """Shocks, drugs and the device's log, in order of time."""
     entries = sorted(
-        (time, title(name).removesuffix("s"), label)
+        (time, words(name), label)
         for name in ("shock", "drug", "event")
         if (track := case.tracks.get(name))
         for time, label in zip(track.start.tolist(), track.label.tolist(), strict=True)
@@ -152,19 +152,19 @@ def events(case: Case) -> Table | None:
 def _column(case: Case, key: str, values: Column) -> tuple[Heading, list[Cell]]:
     name, unit = split_unit(key)
     if values.dtype.kind in "Ub":
-        return Heading(title(key), is_text=True), [Cell(number(v)) for v in values.tolist()]
+        return Heading(words(key), is_text=True), [Cell(number(v)) for v in values.tolist()]
     if key in _TIME_COLUMNS:
         times = [Cell(clock(time) if math.isfinite(time) else "") for time in values.tolist()]
-        return Heading(title(name)), times
+        return Heading(words(name)), times
     if (metric := case.metrics.get(name)) is None or isinstance(metric.value, bool | str):
-        return Heading(title(name), unit), [Cell(number(value)) for value in values.tolist()]
+        return Heading(words(name), unit), [Cell(number(value)) for value in values.tolist()]
     each = [
         metric.model_copy(update={"value": value if math.isfinite(value) else None})
         for value in values.tolist()
     ]
     decimals = _decimals(values * scale(metric))
     cells = [Cell(shown_value(one, decimals), verdict(one)) for one in each]
-    return Heading(title(name), shown_unit(metric), target_text(metric)), cells
+    return Heading(words(name), shown_unit(metric), target_text(metric)), cells
 
 
 def _decimals(values: Column) -> int | None:
@@ -188,21 +188,23 @@ def _window(columns: dict[str, Column], row: int) -> tuple[float, float] | None:
 
 
 def _during(case: Case, start: float, end: float) -> str:
-    words = []
+    found = []
     if rhythm := case.tracks.get("rhythm"):
         labels = rhythm.label[(rhythm.start < end) & (rhythm.end > start)].tolist()
         known = lanes.LOOKS["rhythm"]
-        words += [known[label].text for label in dict.fromkeys(labels) if label in known]
+        found += [known[label].text for label in dict.fromkeys(labels) if label in known]
     if (shock := case.tracks.get("shock")) and (
         (shock.start >= start) & (shock.start <= end)
     ).any():
-        words.append("shock")
-    return ", ".join(words)
+        found.append("shock")
+    return ", ".join(found)
 
 
-def _reach(pause_s: Column | None) -> float:
-    """Far enough to show the whole pause, and a few compressions beyond it."""
-    least, most = _STRIP_REACH_S
-    if pause_s is None or pause_s.dtype.kind != "f" or np.isnan(pause_s[0]):
-        return least
-    return float(np.clip(pause_s[0] + 3, least, most))
+def _strip_window(case: Case, shock_s: float) -> tuple[float, float]:
+    """Wide enough to show the shock's whole pause, and a few compressions beyond it."""
+    pauses = case.tracks.get("pause", Track("pause")).intervals()
+    start, end = next(
+        (span for span in pauses if span[0] <= shock_s <= span[1]), (shock_s, shock_s)
+    )
+    before, after = np.clip([shock_s - start + 3, end - shock_s + 3], *_STRIP_REACH_S).tolist()
+    return shock_s - before, shock_s + after

@@ -20,6 +20,7 @@ _TITLES = {
     "ventilation": "Breaths",
 }
 _SPELLINGS = {
+    "ecg12": "12-lead",
     **{word: word.upper() for word in ("ecg", "cpr", "rosc", "nibp", "ibp", "iqr", "vf", "vt")},
     **{lead.lower(): lead for lead in ("I", "II", "III", "aVR", "aVL", "aVF")},
     **{f"v{number}": f"V{number}" for number in range(1, 7)},
@@ -39,11 +40,15 @@ _LONGEST_IN_SECONDS = 120
 
 
 def title(name: str) -> str:
-    """``ecg_ii`` is 'ECG II', and ``longest_pause`` 'Longest pause'."""
-    first, *rest = name.split("_")
-    words = [_SPELLINGS.get(first, first[:1].upper() + first[1:])]
-    text = " ".join(words + [_SPELLINGS.get(word, word) for word in rest])
-    return _TITLES.get(name) or re.sub(r"^(Pre|Post|Peri) ", r"\1-", text)
+    """What a signal, a track or a metric is called."""
+    return _TITLES.get(name) or words(name)
+
+
+def words(name: str) -> str:
+    """``ecg_ii`` is 'ECG II', and ``pre_shock_pause`` 'Pre-shock pause'."""
+    text = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
+    text = re.sub(r"^(pre|post|peri) ", r"\1-", text)
+    return text[:1].upper() + text[1:]
 
 
 def unit_text(unit: str) -> str:

@@ -16,7 +16,9 @@ export function annotationsCsv(review, states) {
   };
   const lines = Object.entries(states).flatMap(([name, state]) => [
     ...vouchedMarks(state).map(({ start, end, cells }) => line(name, start, end, cells)),
-    ...state.reviewed.map(([start, end]) => line(review.reviewedTrack, start, end, { label: name })),
+    ...state.reviewed.map(([start, end]) =>
+      line(review.reviewedTrack, start, end, { label: name }),
+    ),
   ]);
   return review.head + lines.join("");
 }

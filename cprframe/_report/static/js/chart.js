@@ -3,12 +3,20 @@
 import { byId, html, svg } from "dom.js";
 import { clock, timeTicks } from "numbers.js";
 
+const LONG_NAME = 20;
+const REACH_PX = 5;
+
 /** One row of a chart. A subclass draws into `drawing`, and may describe a moment. */
 export class Row {
   constructor(kind, title, height, subtitle = "") {
     this.title = title;
     this.drawing = html("div", { class: "drawing", style: `height: ${height}px` });
-    const name = html("div", { class: "name", title }, title, html("small", {}, subtitle));
+    const name = html(
+      "div",
+      { class: title.length > LONG_NAME ? "name long" : "name", title },
+      title,
+      html("small", {}, subtitle),
+    );
     this.element = html("div", { class: `row ${kind}` }, name, this.drawing);
     this.height = height;
   }
@@ -45,8 +53,6 @@ export class Axis extends Row {
   }
 }
 
-const REACH_PX = 5;
-
 export class Chart {
   static all = [];
 
@@ -77,6 +83,7 @@ export class Chart {
     const x = (time) => ((time - start) / (end - start)) * width;
     this.scale = { start, end, width, ticks, x };
     for (const row of this.rows) row.draw(this.scale);
+    if (this.pointer) this.#point(this.pointer);
     this.onDrawn?.();
   }
 

@@ -16,8 +16,11 @@ export function svg(tag, attributes = {}, ...children) {
   return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
-/** Fills a list with pairs of a text and a CSS background. */
+/** Fills a list with pairs of a text and a CSS background; a text alone names a group. */
 export function legend(list, entries) {
-  const item = ([text, fill]) => html("li", {}, html("i", { style: `background: ${fill}` }), text);
+  const item = ([text, fill]) =>
+    fill
+      ? html("li", {}, html("i", { style: `background: ${fill}` }), text)
+      : html("li", { class: "group-name" }, text);
   list.replaceChildren(...[...new Map(entries)].map(item));
 }

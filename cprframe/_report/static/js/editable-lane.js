@@ -14,7 +14,11 @@ export class EditableLane extends Lane {
   constructor(track, editor) {
     super(track.lane, { height: HEIGHT_PX });
     Object.assign(this, { track, editor, choice: track.choices[0][0] });
-    const marks = marksOf(track.lane).map(({ start, end, row }) => ({ start, end, cells: track.cells[row] }));
+    const marks = marksOf(track.lane).map(({ start, end, row }) => ({
+      start,
+      end,
+      cells: track.cells[row],
+    }));
     this.first = { marks: edits.joined(marks), reviewed: track.reviewed };
     this.element.classList.add("editable");
     this.drawing.addEventListener("pointerdown", (event) => this.#press(event));
@@ -51,7 +55,14 @@ export class EditableLane extends Lane {
     if (!this.selected) return shapes;
     const { start, end } = this.selected;
     const handle = (time) =>
-      svg("rect", { class: "handle", x: x(time) - 4, y: 4, width: 8, height: HEIGHT_PX - 8, rx: 3 });
+      svg("rect", {
+        class: "handle",
+        x: x(time) - 4,
+        y: 4,
+        width: 8,
+        height: HEIGHT_PX - 8,
+        rx: 3,
+      });
     const outline = box(start, end, 1, HEIGHT_PX - 2, { class: "selected" });
     return [...shapes, outline, handle(start), handle(end)];
   }

@@ -148,7 +148,8 @@ export class Editor {
 
   #moveEdge(edge, time) {
     const { lane } = this;
-    if (this.#mark) this.commit(lane, ...lane.withEdge(lane.state, this.#mark, edge, this.snap(time)));
+    if (this.#mark)
+      this.commit(lane, ...lane.withEdge(lane.state, this.#mark, edge, this.snap(time)));
   }
 
   #typeEdge(edge) {
@@ -182,7 +183,9 @@ export class Editor {
     }
     const [mark, { track, choice }] = [this.#mark, this.lane];
     byId("track").selectedIndex = this.lanes.indexOf(this.lane);
-    byId("label").replaceChildren(...track.choices.map(([value, text]) => html("option", { value }, text)));
+    byId("label").replaceChildren(
+      ...track.choices.map(([value, text]) => html("option", { value }, text)),
+    );
     byId("label").value = mark ? (mark.cells[track.column] ?? "") : choice;
     for (const edge of EDGES) {
       byId(edge).value = mark ? clock(mark[edge], 2) : "";
@@ -192,8 +195,7 @@ export class Editor {
     byId("undo").disabled = !this.#position;
     byId("redo").disabled = this.#position === this.#history.length - 1;
     const isUnsaved = this.#states !== this.#saved;
-    const stale = "The report's figures change once you save and analyse again.";
-    byId("edits").textContent = isUnsaved ? `Unsaved edits. ${stale}` : "";
+    byId("edits").style.visibility = isUnsaved ? "visible" : "hidden";
     const closed = isUnsaved ? "Review marks (unsaved)" : "Review marks";
     byId("review").textContent = this.isOpen ? "Close review" : closed;
     this.viewer.chart.drawSoon();

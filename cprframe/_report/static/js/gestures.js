@@ -56,14 +56,17 @@ export function listenToGestures(viewer) {
 
   chart.element.addEventListener("wheel", (event) => {
     const { time, inside } = chart.locate(event);
-    const [across, down] = [event.deltaX, event.deltaY].map((d) => d * (event.deltaMode ? LINE_PX : 1));
+    const [across, down] = [event.deltaX, event.deltaY].map(
+      (d) => d * (event.deltaMode ? LINE_PX : 1),
+    );
     const isSideways = Math.abs(across) > Math.abs(down);
     // Until the reader turns to the viewer, the wheel scrolls the page past it.
     const isActive = event.ctrlKey || viewer.element.contains(document.activeElement);
     if (!inside || !(isSideways || isActive)) return;
     event.preventDefault();
     const isPinch = event.ctrlKey && Math.abs(down) < LINE_PX;
-    if (isSideways) viewer.centre(viewer.middle + (across * viewer.length) / chart.overlay.clientWidth);
+    if (isSideways)
+      viewer.centre(viewer.middle + (across * viewer.length) / chart.overlay.clientWidth);
     else viewer.zoom(Math.exp(down * (isPinch ? PINCH_ZOOM : WHEEL_ZOOM)), time);
   });
 

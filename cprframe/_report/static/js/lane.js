@@ -35,14 +35,13 @@ export class Lane extends Row {
   text(mark) {
     if (this.name === "pause") return duration(mark.end - mark.start);
     if (this.name === "shock") return String(mark.row + 1);
-    const look = this.look(mark);
-    return look.text || (look.meaning || this.name === "compression" ? "" : mark.kind);
+    return this.look(mark).text || (this.name.startsWith("compression") ? "" : mark.kind);
   }
 
   draw(scale) {
     const { start, end, width } = scale;
     const x = (time) => clamp(scale.x(time), -20, width + 20);
-    const visible = this.marks.filter((mark) => mark.end >= start && mark.start <= end);
+    const visible = this.#runs(this.marks.filter((mark) => mark.end >= start && mark.start <= end));
     const hatching = this.unseen
       .filter(([from, to]) => x(to) - x(from) >= 1)
       .map(([from, to]) =>
@@ -51,6 +50,19 @@ export class Lane extends Row {
     const texts = this.quiet ? [] : this.#texts(visible, x, width);
     const picture = svg("svg", {}, ...this.#shapes(visible, x), ...texts, ...this.decorations(x));
     this.drawing.replaceChildren(...hatching, picture);
+  }
+
+  /** Bars that touch and look the same are drawn as one. */
+  #runs(marks) {
+    if (!this.lane.end) return marks;
+    const runs = [];
+    for (const mark of marks) {
+      const last = runs.at(-1);
+      const isAlike = last && this.look(last) === this.look(mark) && last.kind === mark.kind;
+      if (isAlike && last.end === mark.start) last.end = mark.end;
+      else runs.push({ ...mark });
+    }
+    return runs;
   }
 
   /** What a subclass draws on top. */
@@ -105,10 +117,12 @@ export class Lane extends Row {
   describe(time, reach) {
     const mark = this.markAt(time, reach);
     if (!mark) {
-      return this.unseen.some(([from, to]) => from <= time && time < to) ? ["Not known"] : [];
+      return this.unseen.some(([from, to]) => from <= time && time < to) ? ["Not assessed"] : [];
     }
     const look = this.look(mark);
-    const name = look.meaning || look.text || [this.lane.title, mark.kind].filter(Boolean).join(": ");
+    const name = [...new Set([this.lane.title, look.meaning || look.text || mark.kind])]
+      .filter(Boolean)
+      .join(": ");
     const when = this.lane.end
       ? `${clock(mark.start, 1)} to ${clock(mark.end, 1)} (${duration(mark.end - mark.start)})`
       : `At ${clock(mark.start, 1)}`;

@@ -27,7 +27,9 @@ function go(window) {
 
 async function unpackSignals(signals) {
   const values = await Promise.all(JSON.parse(byId("samples").textContent).map(unpack));
-  signals.forEach((signal, i) => (signal.samples = new Samples(values[i], signal.start, signal.rate)));
+  signals.forEach(
+    (signal, i) => (signal.samples = new Samples(values[i], signal.start, signal.rate)),
+  );
 }
 
 function startViewer(data) {
@@ -58,7 +60,10 @@ function listenToPage(data, overviews) {
   });
   addEventListener("resize", () => Chart.all.forEach((chart) => chart.drawSoon()));
   byId("print").addEventListener("click", () => print());
-  for (const [type, isPrinting] of [["beforeprint", true], ["afterprint", false]]) {
+  for (const [type, isPrinting] of [
+    ["beforeprint", true],
+    ["afterprint", false],
+  ]) {
     addEventListener(type, () => {
       document.documentElement.classList.toggle("printing", isPrinting);
       if (isPrinting) for (const section of all("[data-printed]")) section.open = true;

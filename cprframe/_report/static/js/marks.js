@@ -29,7 +29,10 @@ export function joined(marks) {
 function without(marks, start, end) {
   return marks.flatMap((mark) => {
     if (mark.end <= start || mark.start >= end) return mark;
-    return [{ ...mark, end: start }, { ...mark, start: end }].filter((m) => m.end > m.start);
+    return [
+      { ...mark, end: start },
+      { ...mark, start: end },
+    ].filter((m) => m.end > m.start);
   });
 }
 
@@ -77,7 +80,11 @@ export function moveEdge({ marks, reviewed }, mark, edge, time) {
 }
 
 export function shift(state, mark, seconds) {
-  return add(remove(state, mark), { ...mark, start: mark.start + seconds, end: mark.end + seconds });
+  return add(remove(state, mark), {
+    ...mark,
+    start: mark.start + seconds,
+    end: mark.end + seconds,
+  });
 }
 
 /** The parts of `spans` that nobody has reviewed. */

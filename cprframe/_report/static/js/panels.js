@@ -26,19 +26,33 @@ export function timeline(data, go) {
   if (!byId("timeline-chart")) return [];
   const lanes = data.story.map((name) => laneOf(data, name));
   const rows = [new Axis(), ...lanes, ...(data.etco2 ? [new TrendRow(data.etco2, 76)] : [])];
-  const looks = lanes.flatMap((lane) => lane.marks.map((mark) => lane.look(mark)));
-  const entries = looks.filter((look) => look.meaning).map((look) => [look.meaning, look.colour]);
-  if (lanes.some((lane) => lane.unseen.length)) entries.push(["Not known", "var(--hatch)"]);
-  legend(byId("timeline-legend"), entries);
-  return [panel(byId("timeline-chart"), rows, data.focus, go)];
+  const chart = panel(byId("timeline-chart"), rows, data.focus, go);
+  chart.onDrawn = () => legend(byId("timeline-legend"), legendEntries(lanes, chart.window));
+  chart.onDrawn();
+  return [chart];
+}
+
+/** The colours in the window that need explaining: those of a lane with more than one kind. */
+function legendEntries(lanes, [start, end]) {
+  const entries = lanes.flatMap((lane) => {
+    const marks = lane.marks.filter((mark) => mark.end > start && mark.start < end);
+    const looks = new Set(marks.map((mark) => lane.look(mark)));
+    const named = Object.values(lane.lane.looks).filter((look) => looks.has(look) && look.meaning);
+    if (named.length < (lane.name === "rhythm" ? 1 : 2)) return [];
+    return [[`${lane.title}:`], ...named.map((look) => [look.meaning, look.colour])];
+  });
+  const isHatched = lanes.some((lane) =>
+    lane.unseen.some(([from, to]) => to > start && from < end),
+  );
+  return isHatched ? [["Not assessed", "var(--hatch)"], ...entries] : entries;
 }
 
 export function trends(data, go) {
   if (!data.trends.length) return [];
   const entries = [];
-  if (data.trends.some((trend) => trend.mechanical.includes(true))) {
-    entries.push(["Manual", data.trends[0].colour], ["Mechanical", MECHANICAL_COLOUR]);
-  }
+  const has = (byMachine) => data.trends.some((trend) => trend.mechanical.includes(byMachine));
+  if (has(true) && has(false)) entries.push(["Manual", data.trends[0].colour]);
+  if (has(true)) entries.push(["Mechanical", MECHANICAL_COLOUR]);
   if (data.trends.some((trend) => trend.target)) {
     entries.push(["Target for manual compressions", TARGET_COLOUR]);
   }

@@ -44,7 +44,10 @@ export class Plot extends Row {
   }
 
   #options(width, zoom) {
-    const axis = { ticks: { show: false }, grid: { width: zoom, stroke: () => this.#view.grid ?? GRID } };
+    const axis = {
+      ticks: { show: false },
+      grid: { width: zoom, stroke: () => this.#view.grid ?? GRID },
+    };
     return {
       width: zoom * (width + AXIS_PX),
       height: zoom * this.height,
@@ -58,7 +61,13 @@ export class Plot extends Row {
         y: { range: () => this.#view.range },
       },
       axes: [
-        { ...axis, size: 0, space: 1, splits: () => this.#view.scale.ticks.times, values: () => [] },
+        {
+          ...axis,
+          size: 0,
+          space: 1,
+          splits: () => this.#view.scale.ticks.times,
+          values: () => [],
+        },
         {
           ...axis,
           size: zoom * AXIS_PX,
@@ -76,7 +85,12 @@ export class Plot extends Row {
           stroke: colour,
           width: zoom * (line ?? 1),
           ...(line ? {} : { paths: () => null }),
-          points: { show: () => !line || this.#view.dots, size: zoom * dot, width: 0, fill: colour },
+          points: {
+            show: () => !line || this.#view.dots,
+            size: zoom * dot,
+            width: 0,
+            fill: colour,
+          },
         })),
       ],
       hooks: { drawClear: [(plot) => this.#paintBehind(plot, zoom)] },
@@ -88,7 +102,9 @@ export class Plot extends Row {
     const least = zoom * devicePixelRatio;
     plot.ctx.save();
     for (const box of [{ colour: "#fafbfc" }, ...behind]) {
-      const [left, right] = (box.times ?? [scale.start, scale.end]).map((t) => plot.valToPos(t, "x", true));
+      const [left, right] = (box.times ?? [scale.start, scale.end]).map((t) =>
+        plot.valToPos(t, "x", true),
+      );
       const [bottom, top] = (box.values ?? range).map((value) => plot.valToPos(value, "y", true));
       const width = Math.max(right - left, least * (box.width ?? 1));
       plot.ctx.fillStyle = box.colour;

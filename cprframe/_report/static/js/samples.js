@@ -11,7 +11,7 @@ async function inflate(base64) {
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
-export async function unpack({ packed, size, zero, step }) {
+export async function unpack({ packed, size, offset, step }) {
   const planes = await inflate(packed);
   const values = new Float32Array(size);
   for (let i = 0, count = 0; i < size; i++) {
@@ -20,9 +20,7 @@ export async function unpack({ packed, size, zero, step }) {
       folded |= planes[at] << shift;
     }
     count += (folded >>> 1) ^ -(folded & 1);
-    const value = zero + count * step;
-    // Rounding would leave a zero as something like 3e-8.
-    values[i] = count ? (Math.abs(value) < step / 20 ? 0 : value) : NaN;
+    values[i] = count ? (count + offset) * step : NaN;
   }
   return values;
 }
@@ -63,6 +61,7 @@ export class Samples {
     const { values, rate } = this;
     const first = clamp(Math.floor((start - this.start) * rate), 0, values.length);
     const last = clamp(Math.ceil((end - this.start) * rate) + 1, first, values.length);
+    if (first === last) return { x: [], y: [] };
     const perPixel = Math.floor(((end - start) * rate) / pixels);
     if (perPixel < 3) {
       const y = Array.from(values.subarray(first, last));

@@ -59,7 +59,7 @@ export class SignalRow extends Plot {
     const drawn = y.map((value) => (Number.isNaN(value) ? null : clamp(value, ...range)));
     this.show(scale, [x, drawn], {
       range,
-      step: roundStep(((range[1] - range[0]) * TICK_PX) / this.height),
+      step: roundStep(((range[1] - range[0]) * Math.max(TICK_PX, this.height / 8)) / this.height),
       dots: width / ((end - start) * rate) >= SAMPLE_DOTS_PX,
       grid: isPaper ? PAPER_LINES[1][1] : undefined,
       behind: [...paper, ...shocks],
@@ -79,6 +79,8 @@ export class SignalRow extends Plot {
 
   describe(time) {
     const value = this.signal.samples.at(time);
-    return [Number.isNaN(value) ? "Not recorded" : `${this.title}: ${figure(value, 5)} ${this.unit}`];
+    return [
+      Number.isNaN(value) ? "Not recorded" : `${this.title}: ${figure(value, 5)} ${this.unit}`,
+    ];
   }
 }

@@ -31,7 +31,9 @@ export class TrendRow extends Plot {
     this.show(scale, [rows.map((i) => time[i]), dots(false), dots(true)], {
       range: this.range,
       step: roundStep(((high - low) * TICK_PX) / this.height),
-      behind: target ? [{ colour: TARGET_COLOUR, values: [target[0] ?? low, target[1] ?? high] }] : [],
+      behind: target
+        ? [{ colour: TARGET_COLOUR, values: [target[0] ?? low, target[1] ?? high] }]
+        : [],
     });
   }
 

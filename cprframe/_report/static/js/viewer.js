@@ -9,6 +9,9 @@ import { SignalRow } from "signal-row.js";
 const FIRST_WINDOW_S = 30;
 const LEAST_SAMPLES = 10;
 const DEVICE_MARKS = ["beat", "breath"];
+const CONTROLS_PX = 190;
+const LANE_PX = 18;
+const MOST_NAMED = 6;
 const OVERVIEW = ["arrest", "compression_period", "shock"];
 
 export class Viewer {
@@ -20,17 +23,22 @@ export class Viewer {
     this.data = data;
     this.element = byId("viewer");
     this.axis = new Axis();
-    this.lanes = [...data.story, ...data.detail].map((name) => laneOf(data, name, { height: 18 }));
+    this.lanes = [...data.story, ...data.detail].map((name) =>
+      laneOf(data, name, { height: LANE_PX }),
+    );
     const shocks = data.lanes.shock?.start ?? [];
-    const height = clamp(Math.round(420 / data.signals.length), 78, 220);
+    // The rows share the screen, and the first, which is usually the ECG, gets more of it.
+    const room = innerHeight - CONTROLS_PX - this.lanes.length * LANE_PX;
+    const height = clamp(Math.floor(room / (data.signals.length + 0.5)), 64, 150);
     this.signals = data.signals.map(
-      (signal, i) => new SignalRow(signal, { height: i ? height : Math.max(height, 130), shocks }),
+      (signal, i) => new SignalRow(signal, { height: i ? height : 1.5 * height, shocks }),
     );
     const isExtra = ({ name }) => data.detail.includes(name) && DEVICE_MARKS.includes(name);
     this.#hidden = new Set(this.lanes.filter(isExtra));
     this.shortest = LEAST_SAMPLES / Math.max(1, ...data.signals.map(({ rate }) => rate));
 
-    const thin = OVERVIEW.filter((name) => name in data.lanes).map((name) =>
+    const usual = OVERVIEW.filter((name) => name in data.lanes);
+    const thin = (usual.length > 1 ? usual : data.story.slice(0, 2)).map((name) =>
       laneOf(data, name, { height: 7, title: "", quiet: true }),
     );
     const whole = new Axis();
@@ -125,8 +133,10 @@ export class Viewer {
 
   #tellAbsent() {
     const absent = this.signals.filter((row) => row.isEmpty && !this.#hidden.has(row));
-    const titles = absent.map(({ title }) => title).join(", ");
-    byId("absent").textContent = titles && `Not recorded in this window: ${titles}`;
+    const titles = absent.slice(0, MOST_NAMED).map(({ title }) => title);
+    const more = absent.length > MOST_NAMED ? ` and ${absent.length - MOST_NAMED} more` : "";
+    const text = `Not recorded in this window: ${titles.join(", ")}${more}`;
+    byId("absent").textContent = absent.length ? text : "";
   }
 
   /** The first shock, or else the start of the first thing that there is to see. */
@@ -134,7 +144,7 @@ export class Viewer {
     const { lanes, signals, story, span } = this.data;
     if (lanes.shock) return [-0.5, 0.5].map((side) => lanes.shock.start[0] + side * FIRST_WINDOW_S);
     const longest = signals[0]?.recorded.reduce((a, b) => (b[1] - b[0] > a[1] - a[0] ? b : a));
-    const start = Math.max(lanes[story[0]]?.start[0] ?? span[0], longest?.[0] ?? span[0]);
+    const start = lanes[story[0]]?.start[0] ?? longest?.[0] ?? span[0];
     return [start, start + FIRST_WINDOW_S];
   }
 }
