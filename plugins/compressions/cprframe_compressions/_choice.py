@@ -10,7 +10,7 @@ from cprframe_compressions._runs import nearest
 
 _OVERRULING_S = 5.0  # sources differ by a compression or two at the ends of a run
 _DOUBT_S = 60.0
-_COLUMNS = ("rate_per_min", "depth_mm", "release_velocity_mm_s", "source")
+_COLUMNS = ("rate_per_min", "depth_mm", "release_velocity_mm_s", "thrust_s", "source")
 
 
 def choose(ranked: Mapping[str, Findings]) -> tuple[dict[str, Findings], dict[str, float]]:

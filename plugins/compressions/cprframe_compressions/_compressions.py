@@ -61,9 +61,14 @@ class Compressions(Step):
             return Result(reason=f"the recording has none of the sources {', '.join(self.sources)}")
         chosen, missed = choose(ranked)
         found = joined(chosen, limits.shortest_cycle_s, self.min_pause_s)
-        track = found.compressions
-        mode = modes(track.start, 60 / track.columns["rate_per_min"], found.periods)
-        track = track.replace(columns={**track.columns, "mode": mode})
+        columns = dict(found.compressions.columns)
+        columns["mode"] = modes(
+            found.compressions.start,
+            columns.pop("thrust_s"),
+            60 / columns["rate_per_min"],
+            found.periods,
+        )
+        track = found.compressions.replace(columns=columns)
         if "device" in ranked:
             track = completed(track, case.tracks.origins("compression")["device"])
         return Result(
@@ -88,9 +93,9 @@ class Compressions(Step):
                 found[name] = from_marks(marks, list(signals.values()), limits)
         if "impedance" in found:
             # A depth signal and a device's marks mostly come from an accelerometer too.
-            for name in found.keys() - {"impedance"}:
-                shaken = unmoved(signals["impedance"], found["impedance"], found[name].periods)
-                found[name] = found[name].without(shaken)
+            for other in found.keys() - {"impedance"}:
+                shaken = unmoved(signals["impedance"], found["impedance"], found[other].periods)
+                found[other] = found[other].without(shaken)
         return found
 
 

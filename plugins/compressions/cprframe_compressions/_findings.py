@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cprframe import Intervals, Track
-from cprframe_compressions._runs import cycles, periods_of
+from cprframe_compressions._runs import cycles, usual_cycles
 from cprframe_compressions._strokes import Strokes
 
 
@@ -20,9 +20,10 @@ class Limits:
     min_impedance_ohm: float
 
     def periods(self, strokes: Strokes, coverage: Intervals) -> Intervals:
-        """The covered time that these compressions take up."""
-        cycle = cycles(strokes["time"], self.longest_cycle_s, coverage)
-        return periods_of(strokes, cycle, self.min_pause_s) & coverage
+        """The covered time in compressions: one cycle around the deepest point of each."""
+        time = strokes["time"]
+        half = np.nan_to_num(usual_cycles(time, cycles(time, self.longest_cycle_s, coverage))) / 2
+        return Intervals(time - half, time + half).close_gaps(self.min_pause_s) & coverage
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Findings:
             "rate_per_min": 60 / cycles(strokes["time"], limits.longest_cycle_s, coverage),
             "depth_mm": strokes["size"],
             "release_velocity_mm_s": strokes["up"],
+            "thrust_s": strokes["thrust"],
             "source": np.full(strokes.size, source),
         }
         return cls(

@@ -8,12 +8,13 @@ import xarray as xr
 from cprframe import Intervals, Track
 from cprframe.dsp import recorded
 from cprframe_compressions._findings import Findings, Limits
-from cprframe_compressions._runs import in_steady_runs, nearest, with_stragglers
+from cprframe_compressions._runs import LONG_RUN, in_steady_runs, nearest, with_stragglers
 from cprframe_compressions._strokes import STROKE
 from cprframe_compressions._waves import BRIDGE_S, Samples
 
 _SHORT_RUN = 5  # marks have no shape to compare, so it takes more of them
 _BRISK_CYCLE_S = 0.8  # a vehicle sways more slowly than this
+_SWAY_MM = 25.0  # and seldom further
 _SAME_S = 0.25
 
 
@@ -21,11 +22,13 @@ def from_marks(marks: Track, signals: Sequence[xr.DataArray], limits: Limits) ->
     """The marks that come in steady runs. `signals` are those that the device may have used."""
     marks = marks.select(np.diff(marks.start, prepend=-np.inf) >= limits.shortest_cycle_s / 2)
     strokes = np.full(len(marks), np.nan, STROKE)
-    strokes["time"], strokes["likeness"] = marks.start, 1.0
+    strokes["time"] = strokes["thrust"] = marks.start
+    strokes["likeness"] = 1.0
     strokes["size"] = _measured(marks, "depth_mm")
     around = np.diff(marks.start, prepend=-np.inf, append=np.inf)
     is_brisk = np.minimum(around[:-1], around[1:]) <= _BRISK_CYCLE_S
-    is_steady = in_steady_runs(strokes, is_brisk, _SHORT_RUN, limits.longest_cycle_s)
+    is_strong = is_brisk & ~(strokes["size"] < _SWAY_MM)
+    is_steady = in_steady_runs(strokes, is_strong, _SHORT_RUN, limits.longest_cycle_s)
     strokes = with_stragglers(strokes, is_steady, limits.longest_cycle_s)
     rows = np.searchsorted(marks.start, strokes["time"])
     strokes["up"] = _measured(marks, "release_velocity_mm_s")[rows]
@@ -66,16 +69,15 @@ def _coverage(marks: Track, periods: Intervals, signals: Sequence[xr.DataArray])
 
     A gap in the signals, as at a shock, was one for the device too, unless it marked a run there.
     """
-    if np.isfinite(marks.coverage.total):
+    is_stated = np.isfinite(marks.coverage.total)
+    if is_stated and (periods or len(marks) < LONG_RUN):
         return marks.coverage
-    if not periods:
+    if not periods:  # many marks and no run may only mean that their times are rounded
         return Intervals()
     gaps = ~Intervals()
     for signal in signals:
         gaps -= recorded(signal).close_gaps(BRIDGE_S)
-    whole = Intervals(
-        min(marks.start[0], periods.start[0]), max(marks.start[-1], periods.end[-1]) + 1e-3
-    )
+    whole = periods | Intervals(marks.start[0], np.nextafter(marks.start[-1], np.inf))
     gaps &= whole
     inside = np.searchsorted(marks.start, gaps.end) - np.searchsorted(marks.start, gaps.start)
     is_blind = inside < _SHORT_RUN

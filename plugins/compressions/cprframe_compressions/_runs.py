@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cprframe import Intervals
@@ -16,27 +17,39 @@ LONG_RUN = 10
 _LIKE = 0.8
 _SIZE_STEP = 1.6  # the most that a rescuer's depth changes from one compression to the next
 _CYCLE_STEP = 1.25
-_FEEBLE = 0.3  # of the run's speed: a lighter touch is a hand coming or going
-_REACH_S = 5.0
+# Shares of the run's speeds. A lighter touch is a hand coming or going, or the stretcher moving.
+_FEEBLE = {"down": 0.5, "up": 0.3}
+# A rough road can spoil every cycle for a while. Each steady stroke nearby vouches for a little.
+_REACH_S = 20.0
+_REACH_EACH_S = 0.3
 
 
-def in_steady_runs(strokes: Strokes, is_strong: Mask, short_run: int, longest_s: float) -> Mask:
+def in_steady_runs(
+    strokes: Strokes, is_strong: Mask, short_run: int, longest_s: float, spread: float = np.inf
+) -> Mask:
     """The strokes that repeat in shape, size and timing.
 
-    It takes `short_run` strong ones in a row, or `LONG_RUN` of any strength.
+    It takes `short_run` strong ones in a row, or `LONG_RUN` of any strength of which the largest
+    is at most `spread` times the smallest.
     """
     if strokes.size < 3:
         return np.zeros(strokes.size, dtype=bool)
-    cycle = np.diff(strokes["time"])
+    cycle, size = np.diff(strokes["time"]), strokes["size"]
     keeps_time = _ratios(cycle) <= _CYCLE_STEP
     follows = (
         (cycle <= longest_s)
         & (np.append(False, keeps_time) | np.append(keeps_time, False))
         & (strokes["likeness"][1:] >= _LIKE)
-        & ~(_ratios(strokes["size"]) > _SIZE_STEP)  # an unknown size is no objection
+        & ~(_ratios(size) > _SIZE_STEP)  # an unknown size is no objection
     )
-    strong = follows & is_strong[1:] & is_strong[:-1]
-    return (_chain_lengths(follows) >= LONG_RUN) | (_chain_lengths(strong) >= short_run)
+    chain = np.append(0, np.cumsum(~(follows & is_strong[1:] & is_strong[:-1])))
+    is_steady: Mask = np.bincount(chain)[chain] >= short_run
+    if strokes.size >= LONG_RUN:
+        sizes = sliding_window_view(size, LONG_RUN)
+        starts = sliding_window_view(follows, LONG_RUN - 1).all(axis=1)
+        starts &= ~(sizes.max(axis=1) > spread * sizes.min(axis=1))
+        is_steady |= np.convolve(starts, np.ones(LONG_RUN)) > 0
+    return is_steady
 
 
 def with_stragglers(strokes: Strokes, is_steady: Mask, longest_s: float) -> Strokes:
@@ -46,18 +59,17 @@ def with_stragglers(strokes: Strokes, is_steady: Mask, longest_s: float) -> Stro
     """
     if not is_steady.any():
         return strokes[:0]
-    time, speed = strokes["time"], np.minimum(strokes["down"], strokes["up"])
-    near = nearest(time[is_steady], time)
-    usual = scipy.ndimage.median_filter(speed[is_steady], 5, mode="mirror")[near]
-    fits = (np.abs(time - time[is_steady][near]) <= _REACH_S) & ~(speed < _FEEBLE * usual)
+    time = strokes["time"]
+    steady = time[is_steady]
+    near = nearest(steady, time)
+    first, last = (np.searchsorted(steady, time + side * 3 * _REACH_S) for side in (-1, 1))
+    fits = np.abs(time - steady[near]) <= np.minimum(_REACH_EACH_S * (last - first), _REACH_S)
+    for key, share in _FEEBLE.items():
+        usual = scipy.ndimage.median_filter(strokes[key][is_steady], 5, mode="mirror")[near]
+        fits &= ~(strokes[key] < share * usual)
     fits |= is_steady
-    run = run_numbers(time[fits], longest_s)
-    return strokes[fits][np.isin(run, run[is_steady[fits]])]
-
-
-def run_numbers(time: Samples, longest_s: float) -> NDArray[np.intp]:
-    """For each stroke, the number of its unbroken run, from 0."""
-    return np.cumsum(np.diff(time, prepend=time[:1]) > longest_s)
+    run = np.cumsum(np.diff(time[fits], prepend=-np.inf) > longest_s)
+    return np.asarray(strokes[fits][np.isin(run, run[is_steady[fits]])])
 
 
 def cycles(time: Samples, longest_s: float, coverage: Intervals) -> Samples:
@@ -69,15 +81,13 @@ def cycles(time: Samples, longest_s: float, coverage: Intervals) -> Samples:
     return np.where(np.isnan(before), after, before)[: time.size]
 
 
-def periods_of(strokes: Strokes, cycle: Samples, min_pause_s: float) -> Intervals:
-    """The time in compressions: each lasts for one usual cycle from the start of its downstroke."""
+def usual_cycles(time: Samples, cycle: Samples) -> Samples:
+    """The running median of the known cycles, which one hesitation does not move."""
     known = ~np.isnan(cycle)
     if not known.any():
-        return Intervals()
-    time = strokes["time"]
-    usual = scipy.ndimage.median_filter(cycle[known], 7, mode="mirror")[nearest(time[known], time)]
-    onset = np.fmax(strokes["onset"], time - usual / 2)
-    return Intervals(onset, onset + usual).close_gaps(min_pause_s)
+        return cycle
+    usual = scipy.ndimage.median_filter(cycle[known], 7, mode="mirror")
+    return np.asarray(usual[nearest(time[known], time)])
 
 
 def nearest(among: Samples, time: Samples) -> NDArray[np.intp]:
@@ -88,8 +98,3 @@ def nearest(among: Samples, time: Samples) -> NDArray[np.intp]:
 def _ratios(values: Samples) -> Samples:
     """The larger over the smaller of each two neighbours."""
     return np.asarray(np.maximum(values[1:], values[:-1]) / np.minimum(values[1:], values[:-1]))
-
-
-def _chain_lengths(is_linked: Mask) -> NDArray[np.intp]:
-    chain = np.append(0, np.cumsum(~is_linked))
-    return np.bincount(chain)[chain]

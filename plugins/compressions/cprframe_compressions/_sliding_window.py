@@ -3,12 +3,13 @@
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
-from cprframe.dsp import Stretch, bandpass, moving_mean, stretches
-from cprframe_compressions._waves import BRIDGE_S, SHORTEST_STRETCH_S, Samples, covered, frozen
+from cprframe.dsp import Stretch, moving_mean
+from cprframe_compressions._waves import Samples, covered, frozen, usable_stretches
 
 Spans = NDArray[np.intp]
 """One row for each period: its first sample, and the sample after its last."""
@@ -39,7 +40,7 @@ class AccelerationPeriods(Step):
 
     def run(self, case: Case) -> Result:
         signal = case.signals["acceleration"]
-        parts = list(stretches(signal, SHORTEST_STRETCH_S, bridge_s=BRIDGE_S))
+        parts = usable_stretches(signal)
         periods = Intervals(*np.concatenate([np.empty((0, 2)), *map(self._periods, parts)]).T)
         coverage = covered(parts) - frozen(signal, periods)
         track = Track(
@@ -56,18 +57,27 @@ class AccelerationPeriods(Step):
     def _periods(self, part: Stretch) -> Samples:
         """The paper's stages. Returns rows of start and end, in seconds."""
         rate_hz = part.rate_hz
-        size = np.abs(bandpass(part.values, rate_hz, *_BAND_HZ))
-        level = moving_mean(size, rate_hz, _WINDOW_S)
+        level = moving_mean(np.abs(filtered(part.values, rate_hz)), rate_hz, _WINDOW_S)
         slope = moving_mean(np.gradient(level) * rate_hz, rate_hz, _WINDOW_S)
         slope = soft_shrink(slope, self.shrinkage_m_s3)
         spans = alternating_extrema(slope)
         spans = close_false_pauses(
             spans, level, self.pause_ratio, self.pause_level, self.min_pause_s * rate_hz
         )
-        is_strong = _means(size, spans) >= self.min_level_m_s2
+        is_strong = _means(level, spans) >= self.min_level_m_s2
         is_long = spans[:, 1] - spans[:, 0] >= self.min_period_s * rate_hz
         marks = weighted_marks(spans[is_strong & is_long], slope, round(_WINDOW_S * rate_hz / 2))
         return part.start_s + marks / rate_hz
+
+
+def filtered(values: Samples, rate_hz: float) -> Samples:
+    """Without gravity and noise. The filter runs forwards only, as the published marks show."""
+    if _BAND_HZ[1] < 0.49 * rate_hz:
+        sections = scipy.signal.butter(4, _BAND_HZ, "bandpass", fs=rate_hz, output="sos")
+    else:
+        sections = scipy.signal.butter(4, _BAND_HZ[0], "highpass", fs=rate_hz, output="sos")
+    at_rest = values[: round(_WINDOW_S * rate_hz)].mean()  # or gravity would start with a step
+    return np.asarray(scipy.signal.sosfilt(sections, values - at_rest))
 
 
 def soft_shrink(values: Samples, by: float) -> Samples:

@@ -15,7 +15,7 @@ Strokes = NDArray[np.void]
 STROKE = np.dtype(
     [
         ("time", float),  # midway between downstroke and release, so also on a flat bottom
-        ("onset", float),  # where the downstroke starts
+        ("thrust", float),  # when the downstroke is fastest: sway hardly moves a sharp one
         ("size", float),  # in the wave's unit
         ("down", float),  # the downstroke's top speed, in the wave's unit a second
         ("up", float),  # the release's
@@ -39,17 +39,17 @@ def find_strokes(
     if not peaks.size:
         return strokes
     before, after = np.append(0, peaks[:-1]), np.append(peaks[1:], values.size - 1)
-    fall, down, early = _flank(values, peaks, np.maximum(peaks - reach, before), -1)
-    rise, up, late = _flank(values, peaks, np.minimum(peaks + reach, after), 1)
+    fall, down, early, steepest = _flank(values, peaks, np.maximum(peaks - reach, before), -1)
+    rise, up, late, _ = _flank(values, peaks, np.minimum(peaks + reach, after), 1)
     centres = peaks + (late - early) / 2
     strokes["time"] = wave.start_s + centres / rate_hz
-    # Half a cosine of this height and top speed starts this long before its middle.
-    lead = np.minimum(early + np.pi / 4 * fall / down, reach)
-    strokes["onset"] = wave.start_s + (peaks - lead) / rate_hz
+    strokes["thrust"] = wave.start_s + (peaks - steepest) / rate_hz
     strokes["size"] = (fall + rise) / 2  # drift adds to one what it takes from the other
     strokes["down"], strokes["up"] = down * rate_hz, up * rate_hz
     strokes["height"] = values[peaks]
-    strokes["likeness"][1:] = _likeness(detail, centres)
+    strokes["likeness"][1:] = np.maximum(
+        _likeness(detail, centres), _likeness(detail, peaks - steepest)
+    )
     return strokes
 
 
@@ -69,15 +69,22 @@ def _peaks(values: Samples, least_size: float, apart: float, reach: int) -> NDAr
 
 def _flank(
     values: Samples, peaks: NDArray[np.intp], limits: NDArray[np.intp], side: int
-) -> tuple[Samples, Samples, Samples]:
-    """On one side of each peak: the drop, its steepest step, and the samples to half of it."""
+) -> tuple[Samples, Samples, Samples, Samples]:
+    """On one side of each peak: the drop, its steepest step, and how far off each lies.
+
+    The distances are in samples, and that of the drop is to its half.
+    """
     lengths = np.abs(limits - peaks)
     steps = np.minimum(np.arange(lengths.max() + 1), lengths[:, None])
     drop = np.maximum.accumulate(values[peaks, None] - values[peaks[:, None] + side * steps], 1)
     whole, rows = drop[:, -1], np.arange(peaks.size)
     past = (drop >= whole[:, None] / 2).argmax(axis=1)
     beyond = (drop[rows, past] - whole / 2) / (drop[rows, past] - drop[rows, past - 1])
-    return whole, np.diff(drop, axis=1).max(axis=1), past - beyond
+    slope = np.diff(drop, axis=1, prepend=0, append=whole[:, None])
+    at = slope.argmax(axis=1)
+    left, top, right = (slope[rows, at + step] for step in (-1, 0, 1))
+    vertex = at + (left - right) / (2 * (left - 2 * top + right))
+    return whole, top, past - beyond, vertex - 0.5
 
 
 def _likeness(detail: Samples, centres: Samples) -> Samples:

@@ -11,21 +11,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cprframe import Intervals
-from cprframe.dsp import Stretch, recorded, resample, stretches
+from cprframe.dsp import Stretch, bandpass, recorded, resample, stretches
 
 Samples = NDArray[np.float64]
 
 BRIDGE_S = 0.2
 """A gap this short cannot hide a compression."""
-SHORTEST_STRETCH_S = 3.0
-"""A stretch must be able to hold a few compressions."""
 
+_SHORTEST_STRETCH_S = 3.0  # holds a few compressions
 _WORKING_HZ = 50.0  # the chest's motion has next to nothing above 15 Hz
 _LOWEST_HZ = 8.0  # fewer samples alias the fastest compressions
 _DRIFT_HZ = 0.45  # passes 60/min with a loss of 0.2%
+_NUMEROV = np.array([1, 10, 1]) / 12
 _FROZEN_S = 2.0
 _LONGEST_NOISELESS_PAUSE_S = 60.0
-_NOISY_SHARE = 0.1
+_NOISY_SHARE = 0.1  # of the samples differ from the one before
 _CYCLE_WINDOW_S = 4.0
 _CYCLE_HOP_S = 1.0
 _PERIODIC = 0.5  # the autocorrelation at which half of a window's power repeats
@@ -34,17 +34,22 @@ _REST_S = 1.0
 _VOTING_RUN_S = 5.0
 
 
-def working_stretches(signal: xr.DataArray) -> list[Stretch]:
-    """The recorded stretches, at a whole multiple or fraction of their rate near 50 Hz."""
-    rate_hz = signal.attrs["rate_hz"]
-    if rate_hz < _LOWEST_HZ:
+def usable_stretches(signal: xr.DataArray) -> list[Stretch]:
+    """The recorded stretches in which compressions could show."""
+    if signal.attrs["rate_hz"] < _LOWEST_HZ:
         return []
+    parts = stretches(signal, _SHORTEST_STRETCH_S, bridge_s=BRIDGE_S)
+    return [part for part in parts if np.ptp(part.values) > 0]
+
+
+def working_stretches(signal: xr.DataArray) -> list[Stretch]:
+    """The usable stretches, at a whole multiple or fraction of their rate near 50 Hz."""
+    rate_hz = signal.attrs["rate_hz"]
     factor = rate_hz / _WORKING_HZ
     to_hz = rate_hz / int(factor) if factor >= 1 else rate_hz * math.ceil(1 / factor)
     return [
         Stretch(resample(part.values, rate_hz, to_hz), to_hz, part.start_s)
-        for part in stretches(signal, SHORTEST_STRETCH_S, bridge_s=BRIDGE_S)
-        if np.ptp(part.values) > 0
+        for part in usable_stretches(signal)
     ]
 
 
@@ -72,6 +77,11 @@ def frozen(signal: xr.DataArray, periods: Intervals) -> Intervals:
     return still if is_noisy else still.at_least(_LONGEST_NOISELESS_PAUSE_S)
 
 
+def smoothed(wave: Stretch, below_hz: float) -> Stretch:
+    """The wave without what is faster."""
+    return replace(wave, values=bandpass(wave.values, wave.rate_hz, None, below_hz))
+
+
 def displacement_mm(acceleration: Stretch) -> Stretch:
     """Acceleration integrated twice, without gravity and drift.
 
@@ -83,7 +93,8 @@ def displacement_mm(acceleration: Stretch) -> Stretch:
     sections = scipy.signal.zpk2sos(zeros[1:], poles, gain / rate_hz)
     padding = min(values.size - 1, round(2 * rate_hz / _DRIFT_HZ))
     metres = scipy.signal.sosfiltfilt(sections, values, padtype="even", padlen=padding)
-    return replace(acceleration, values=1000 * metres)
+    # Numerov's weights: plain sums overstate a swing, by half a percent at the usual rate.
+    return replace(acceleration, values=1000 * scipy.ndimage.convolve1d(metres, _NUMEROV))
 
 
 def cycle_lengths(wave: Stretch, shortest_s: float, longest_s: float) -> Samples | None:
@@ -129,7 +140,7 @@ def polarity(waves: Sequence[Stretch], least_speed: float, hint: float) -> float
     """1 if compressions point upwards in these waves, else -1.
 
     The chest rests at the top, so the first movement after a pause is a downstroke and the last
-    before one a release. Each such edge has a vote, and `hint` (-1 to 1) settles a tie.
+    before one a release. Each such edge has a vote, and `hint` is the votes to start with.
     """
     votes = hint
     for wave in waves:

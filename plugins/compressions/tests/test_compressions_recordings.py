@@ -1,0 +1,178 @@
+"""Real recordings, against the physicians' marks and the devices' own."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy
+
+import cprframe
+from cprframe import Case, Intervals, compare, make_signal
+from cprframe_compressions import AccelerationPeriods, Compressions
+
+
+def found(case, *sources):
+    step = Compressions(sources=sources) if sources else Compressions()
+    return step.run(case).tracks
+
+
+def changed(case, name, change):
+    signal = case.signals[name]
+    values = change(signal.values.astype(float), signal["time"].values)
+    return case.replace(signals={**case.signals, name: signal.copy(data=values)})
+
+
+def agreement(periods, case):
+    physicians = case.tracks.origins("compression_period")["human"]
+    arrest = case.tracks["arrest"].intervals()
+    score = compare(periods, physicians, tolerance_s=1, within=arrest)
+    assert score.compared_s == pytest.approx(arrest.total)
+    return score.agreement
+
+
+@pytest.fixture(scope="module")
+def arrests(zoll_timeline):
+    return zoll_timeline["arrest"].intervals()
+
+
+@pytest.fixture(scope="module")
+def against_device(zoll, arrests):
+    marks = zoll.tracks["compression"]
+    return lambda track: compare(track, marks, tolerance_s=0.25, within=arrests)
+
+
+@pytest.fixture(scope="module")
+def papers_periods(case_1):
+    return AccelerationPeriods().run(case_1).tracks[0]
+
+
+def test_the_papers_detector_agrees_with_the_physicians(case_1, papers_periods):
+    arrest = case_1.tracks["arrest"].intervals()
+    fraction = (papers_periods.intervals() & arrest).total / arrest.total
+    assert agreement(papers_periods, case_1) >= 0.996
+    assert fraction == pytest.approx(0.8726, abs=0.003)
+
+
+def test_the_papers_detector_gives_the_published_periods(case_1, papers_periods):
+    published = case_1.tracks["published_compression_period"]
+    assert papers_periods.start == pytest.approx(published.start, abs=0.3)
+    assert papers_periods.end == pytest.approx(published.end, abs=0.3)
+
+
+@pytest.mark.parametrize("form", ["g", "100 Hz", "upside down"])
+def test_the_form_of_the_signal_does_not_matter(case_1, papers_periods, form, tmp_path):
+    signal = case_1.signals["acceleration"]
+    time, values = signal["time"].values, signal.values
+    if form == "g":
+        table = {"time_s": time.round(3), "acceleration [g]": (1 + values / 9.80665).round(4)}
+        pd.DataFrame(table).to_csv(tmp_path / "in_g.csv", index=False)
+        case = cprframe.read(tmp_path / "in_g.csv")
+    else:
+        slower = form == "100 Hz"
+        values = scipy.signal.resample_poly(values, 2, 5) if slower else -values
+        rate_hz = 100 if slower else 250
+        case = Case({"acceleration": make_signal(values, rate_hz, "m/s2", start_s=time[0])})
+    periods = AccelerationPeriods().run(case).tracks[0]
+    assert agreement(periods, case_1) == pytest.approx(agreement(papers_periods, case_1), abs=0.001)
+    assert agreement(found(case)[1], case_1) >= 0.996
+
+
+def test_the_papers_wording_can_be_had(case_1, papers_periods):
+    def pauses(track):
+        return track.start[1:] - track.end[:-1]
+
+    worded = AccelerationPeriods(min_pause_s=3).run(case_1).tracks[0]
+    assert pauses(papers_periods).min() < 2.5 < pauses(worded).min()
+    assert len(AccelerationPeriods(pause_level="mean").run(case_1).tracks[0]) < len(papers_periods)
+
+
+def test_case_1_agrees_with_the_physicians_without_seeing_their_marks(case_1):
+    periods = found(case_1)[1]
+    assert agreement(periods, case_1) >= 0.996
+    assert periods == found(Case(case_1.signals))[1]
+
+
+def test_zoll_from_acceleration(zoll, against_device):
+    score = against_device(found(zoll, "acceleration")[0])
+    assert score.sensitivity >= 0.98
+    assert score.ppv >= 0.98
+
+
+def test_zoll_depth_of_manual_compressions(zoll, against_device):
+    track = found(zoll, "acceleration")[0]
+    manual = track.select(track.columns["mode"] == "manual")
+    assert against_device(manual).column_errors["depth_mm"] <= 3
+
+
+@pytest.mark.xfail(strict=True, reason="3.3 mm while the reader takes a count as 4 mg")
+def test_zoll_depth_of_all_compressions(zoll, against_device):
+    assert against_device(found(zoll, "acceleration")[0]).column_errors["depth_mm"] <= 3
+
+
+def test_zoll_from_impedance(zoll, against_device):
+    track = found(zoll, "impedance")[0]
+    score = against_device(track)
+    assert score.sensitivity >= 0.95
+    assert score.ppv >= 0.95
+    assert np.isnan(track.columns["depth_mm"]).all()
+
+
+@pytest.mark.parametrize("source", ["acceleration", "impedance", "device"])
+def test_zoll_rates_and_modes(zoll, source):
+    track = found(zoll, source)[0]
+    autopulse = track.start > 2000
+    rate, mode = track.columns["rate_per_min"], track.columns["mode"]
+    assert np.nanmedian(rate[~autopulse]) == pytest.approx(107, abs=1)
+    assert np.nanmedian(rate[autopulse]) == pytest.approx(80, abs=1)
+    assert np.mean(mode == np.where(autopulse, "mechanical", "manual")) > 0.99
+
+
+@pytest.mark.parametrize("sources", [(), ("acceleration",), ("impedance",), ("device",)])
+def test_zoll_jolts_and_heartbeats_are_not_compressions(zoll, arrests, sources):
+    assert (found(zoll, *sources)[1].intervals() - arrests).total <= 6
+
+
+def test_the_default_pipeline_keeps_the_devices_jolts_out(zoll_analysed, arrests):
+    assert (zoll_analysed.tracks["compression_period"].intervals() - arrests).total <= 6
+    assert len(zoll_analysed.tracks["compression"].within(Intervals(2700, 4000))) == 0
+
+
+def test_impedance_takes_over_while_the_accelerometer_is_off_the_chest(zoll, against_device):
+    noise = np.random.default_rng(0).normal(0, 0.05, zoll.signals["acceleration"].size)
+    case = changed(zoll, "acceleration", lambda v, t: np.where((t > 500) & (t < 1000), noise, v))
+    result = Compressions().run(case)
+    track = result.tracks[0]
+    assert against_device(track).sensitivity >= 0.98
+    assert set(track.within(Intervals(505, 995)).columns["source"]) == {"impedance"}
+    assert set(track.within(Intervals(1005, 3000)).columns["source"]) == {"acceleration"}
+    assert "acceleration" in result.warnings[0]
+
+
+def test_impedance_borrows_the_devices_depth(zoll, against_device):
+    track = found(zoll, "impedance", "device")[0]
+    assert np.isnan(track.columns["depth_mm"]).mean() < 0.01
+    assert against_device(track).column_errors["depth_mm"] == 0
+
+
+def test_a_patient_who_is_carried_is_not_compressed(zoll):
+    def carried(values, time):
+        return values + ((time > 1700) & (time < 1760)) * 2.5 * np.sin(2 * np.pi * 1.9 * time)
+
+    case, walk = changed(zoll, "acceleration", carried), Intervals(1690, 1770)
+    assert found(case, "acceleration")[1].within(walk)
+    assert not found(case)[1].within(walk)
+
+
+def test_lifepak_from_impedance(lifepak):
+    track, periods = found(lifepak, "impedance")
+    marks = lifepak.tracks["compression"].within(Intervals(7250, np.inf))
+    score = compare(track, marks, tolerance_s=0.3)
+    assert score.matched_count >= 0.99 * len(marks)
+    assert score.ppv >= 0.96
+    assert periods.start[0] > 7240
+    assert set(periods.columns["mode"]) == {"mechanical"}
+
+
+def test_lifepak_false_marks_are_overruled_and_its_gaps_are_unknown(lifepak):
+    periods = found(lifepak)[1]
+    assert periods.start[0] > 7240
+    assert periods.coverage.contains([4192, 7553]).tolist() == [True, False]

@@ -1,0 +1,118 @@
+"""Compressions against physicians' periods and two devices' marks."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import cprframe
+from cprframe import Case, Intervals, Track
+from cprframe.dsp import resample
+from cprframe_compressions import AccelerationPeriods, Compressions
+
+TOLERANCE_S = 0.3  # half a cycle: CODE-STAT's marks lie anywhere in theirs
+LUCAS_STARTS_S = 7250
+
+
+def _row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def _table(header: list[str], rows: list[str]) -> list[str]:
+    return [_row(*header), "|" + "---|" * len(header), *rows, ""]
+
+
+def _periods(case: Case) -> list[str]:
+    arrest = case.tracks["arrest"].intervals()
+    physicians = case.tracks.origins("compression_period")["human"]
+    signal = case.signals["acceleration"]
+
+    def as_case(values: np.typing.ArrayLike, rate_hz: float) -> Case:
+        start_s = float(signal["time"][0])
+        return Case(
+            {"acceleration": cprframe.make_signal(values, rate_hz, "m/s2", start_s=start_s)}
+        )
+
+    tracks = {
+        "The physicians": physicians,
+        "The paper's published output": case.tracks["published_compression_period"],
+    }
+    forms = {
+        "": case,
+        ", at 100 Hz": as_case(resample(signal.values.astype(float), 250, 100), 100),
+        ", upside down": as_case(-signal.values, 250),
+    }
+    for step in (AccelerationPeriods(), Compressions()):
+        tracks |= {f"`{step.name}`{form}": step.run(c).tracks[-1] for form, c in forms.items()}
+    rows = []
+    for name, track in tracks.items():
+        score = cprframe.compare(track, physicians, tolerance_s=1, within=arrest)
+        fraction = (track.intervals() & arrest).total / arrest.total
+        rows.append(_row(name, score.found_count, f"{score.agreement:.2%}", f"{fraction:.2%}"))
+    return _table(["CPRDAT Case 1", "Periods", "Agreement in time", "Compression fraction"], rows)
+
+
+def _singles(name: str, case: Case, source: str, within: Intervals) -> str:
+    track, periods = Compressions.model_validate({"sources": [source]}).run(case).tracks
+    marks = case.tracks["compression"].within(within)
+    # Marks in a gap of the signal count as missed.
+    score = cprframe.compare(track.replace(coverage=within), marks, tolerance_s=TOLERANCE_S)
+    rates = track.to_frame().groupby("mode")["rate_per_min"].median()
+    return _row(
+        name,
+        score.reference_count,
+        f"{score.sensitivity:.1%}",
+        f"{score.ppv:.1%}",
+        ", ".join(f"{rate:.1f} {mode}" for mode, rate in rates.items()),
+        f"{(periods.intervals() - within).total:.1f} s",
+    )
+
+
+def _measures(zoll: Case, arrests: Intervals) -> list[str]:
+    track, marks = (
+        Compressions(sources=("acceleration",)).run(zoll).tracks[0],
+        zoll.tracks["compression"],
+    )
+    parts: dict[str, Track] = {"All": track}
+    for mode in ("manual", "mechanical"):
+        parts[mode.capitalize()] = track.select(track.columns["mode"] == mode)
+    rows = []
+    for name, part in parts.items():
+        score = cprframe.compare(part, marks, tolerance_s=TOLERANCE_S, within=arrests)
+        depth, velocity = (score.column_errors[k] for k in ("depth_mm", "release_velocity_mm_s"))
+        rows.append(_row(name, score.matched_count, f"{depth:.1f} mm", f"{velocity:.0f} mm/s"))
+    return _table(
+        ["ZOLL, median distance from the device", "Count", "Depth", "Release velocity"], rows
+    )
+
+
+def section(data: Path) -> str:
+    """The compressions' part of the validation page."""
+    zoll = cprframe.read(data / "zoll" / "ZOLL_test_case.json.bz2")
+    lifepak = cprframe.read(data / "stryker" / "LP15.tar.gz")
+    timeline = pd.read_csv(data / "zoll" / "timeline.csv").query("track == 'arrest'")
+    arrests = Intervals(timeline["start_s"], timeline["end_s"])
+    singles = [
+        _singles("ZOLL, acceleration", zoll, "acceleration", arrests),
+        _singles("ZOLL, impedance", zoll, "impedance", arrests),
+        _singles("LIFEPAK, impedance", lifepak, "impedance", Intervals(LUCAS_STARTS_S, np.inf)),
+    ]
+    header = ["Source", "Marks", "Sensitivity", "PPV", "Median rate (1/min)", "Found elsewhere"]
+    return "\n".join(
+        [
+            "## Compressions",
+            "",
+            "Periods are scored against two physicians' marks during the arrest of one case. "
+            f"Single compressions are matched to the device's marks within {TOLERANCE_S:g} s: on "
+            "the ZOLL sample inside its model-labelled arrests, and on the LIFEPAK sample, a pig, "
+            f"after {LUCAS_STARTS_S:,} s. A device's marks are another detector's, and all "
+            "three recordings were also used in development.",
+            "",
+            *_periods(cprframe.read(data / "cprdat" / "Case_1")),
+            *_table(header, singles),
+            *_measures(zoll, arrests),
+            "ZOLL does not state its accelerometer's scale. The reader's is inferred from this "
+            "sample, so the agreement in depth is not independent evidence of accuracy.",
+            "",
+        ]
+    )
