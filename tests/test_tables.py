@@ -56,6 +56,7 @@ SAVED = {
     "semicolons": CLEAN.replace(",", ";"),
     "tabs and decimal commas": GERMAN.replace(";", "\t"),
     "quoted decimal commas": '"' + GERMAN.strip().replace(";", '","').replace("\n", '"\n"') + '"',
+    "quoted": '"' + CLEAN.strip().replace(",", '","').replace("\n", '"\n"') + '"',
     "grouped thousands": GERMAN.replace("1200,5", "1.200,5"),
     "stated delimiter": "sep=;\n" + GERMAN,
     "aligned": "time_s  Fluß [µV]  b\n 0.000  -1.25  3\n 0.004  NaN  4\n 0.008\t1200.5  5 \n",

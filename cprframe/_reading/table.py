@@ -35,6 +35,7 @@ from cprframe._reading.workbook import is_workbook, sheets_as_text
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PEEKED_ROWS = 300
 _BATCH_ROWS = 100_000
+_SIMPLE_CELL = r'^("[^"]*"|[^"]*)$'
 
 
 class Table:
@@ -141,10 +142,10 @@ class Table:
         return has_values and 0 not in self._layout.numeric
 
     def _split_quickly(self) -> list[Cells] | None:
-        """The columns of a table with no quotes, comments or uneven rows; else None."""
+        """The columns of a table with no comments, uneven rows or intricate quoting; else None."""
         from pyarrow import csv as arrow_csv
 
-        if '"' in self._body or re.search("^#|\n *#", self._body if "#" in self._body else ""):
+        if "#" in self._body and re.search('(^|\n)[ "]*#', self._body):
             return None
         body, delimiter = self._body.encode(errors="replace") + b"\n", self._layout.delimiter
         if delimiter == " ":
@@ -154,11 +155,17 @@ class Table:
             table = arrow_csv.read_csv(
                 pa.BufferReader(body),
                 arrow_csv.ReadOptions(column_names=names, use_threads=False),
-                arrow_csv.ParseOptions(delimiter=delimiter),
+                arrow_csv.ParseOptions(delimiter=delimiter, quote_char=False),
                 arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
             )
         except (pa.ArrowInvalid, ValueError):
             return None
+        if '"' in self._body:
+            if not all(
+                pc.all(pc.match_substring_regex(c, _SIMPLE_CELL)).as_py() for c in table.columns
+            ):
+                return None
+            table = pa.table([pc.utf8_trim(column, '"') for column in table.columns], names)
         filled = pa.scalar(False)
         for column in table.columns:
             filled = pc.or_(filled, pc.not_equal(pc.utf8_trim_whitespace(column), ""))

@@ -44,7 +44,11 @@ class EdfReader(Reader):
         load = edfio.read_bdf if content.startswith(_BDF) else edfio.read_edf
         notes = []
         with warnings.catch_warnings(action="ignore"):  # what matters is worded below
-            edf = load(content, header_encoding="latin-1")
+            try:
+                edf: Any = load(content, header_encoding="latin-1")
+                ranges = [_range_sizes(signal) for signal in edf.signals]
+            except (ValueError, ArithmeticError, UnboundLocalError) as error:
+                raise InputError(file, f"has a damaged header ({error})") from error
             if int(content[236:244]) not in (-1, edf.num_data_records):
                 notes.append(
                     f"The header promises {int(content[236:244])} data records, and the file "
@@ -53,7 +57,12 @@ class EdfReader(Reader):
             if not edf.num_data_records:
                 raise InputError(file, "holds no whole data record. Is it cut short?")
             onsets = _record_onsets(content, edf)
-            calibrated = [signal for signal in edf.signals if _is_calibrated(signal, notes)]
+            calibrated = []
+            for signal, sizes in zip(edf.signals, ranges, strict=True):
+                if np.isfinite(sizes).all() and all(sizes):
+                    calibrated.append(signal)
+                else:
+                    notes.append(f"Left out {signal.label}, which has no range of values.")
             names = name_signals(_without_type(signal.label) for signal in calibrated)
             signals = {
                 name: _signal(signal, onsets, edf.data_record_duration, file)
@@ -84,11 +93,9 @@ def _record_onsets(content: bytes, edf: Any) -> NDArray[np.float64]:
     return np.subtract(onsets, onsets[0], dtype=np.float64)
 
 
-def _is_calibrated(signal: Any, notes: list[str]) -> bool:
-    spans = (signal.digital_max - signal.digital_min, signal.physical_max - signal.physical_min)
-    if not (usable := bool(np.isfinite(spans).all() and all(spans))):
-        notes.append(f"Left out {signal.label}, whose header gives it no range of values.")
-    return usable
+def _range_sizes(signal: Any) -> tuple[float, float]:
+    """Without both, edfio gives counts as if they were physical values."""
+    return signal.digital_max - signal.digital_min, signal.physical_max - signal.physical_min
 
 
 def _without_type(label: str) -> str:

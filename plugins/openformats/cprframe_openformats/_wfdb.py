@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,7 +13,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cprframe import Case, File, InputError, Reader, Recording
-from cprframe.reading import check_extent, mapped_case, name_signals, signal_from_frames
+from cprframe.reading import (
+    check_extent,
+    decode_text,
+    mapped_case,
+    name_signals,
+    signal_from_frames,
+)
 from cprframe_openformats._wfdb_marks import read_marks, tracks_from_marks
 
 _RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s|$)")
@@ -38,8 +45,6 @@ class WfdbReader(Reader):
         return _parts(_header_of(file) or file)
 
     def read(self, files: Sequence[File]) -> Case:
-        import wfdb
-
         header = files[0]
         if _header_of(header) is None:
             raise InputError(header, "needs its WFDB header (.hea) beside it")
@@ -50,10 +55,10 @@ class WfdbReader(Reader):
         # The wfdb library reads only from a folder, and these files may lie in an archive.
         with tempfile.TemporaryDirectory() as folder:
             for name in _named_files(header):
-                Path(folder, name).write_bytes((header.sibling(name) or header).read())
+                Path(folder, name).write_bytes(_content(header.sibling(name) or header))
             main = Path(folder, "cprframe-record")
-            main.with_suffix(".hea").write_bytes(header.read())
-            record = wfdb.rdheader(str(main))
+            main.with_suffix(".hea").write_bytes(_content(header))
+            record = _parsed_header(main)
             if not record.fs > 0 or len(_lines(header)[0].split()) < 3:
                 raise InputError(header, "states no sampling rate. Add it to its first line.")
             signals = _signals(record, main, warnings)
@@ -66,6 +71,23 @@ class WfdbReader(Reader):
         start = record.base_datetime.isoformat() if record.base_datetime else None
         recording = Recording(start_time=start, warnings=tuple(warnings))
         return mapped_case(signals, tracks, recording, self.mapping)
+
+
+def _content(file: File) -> bytes:
+    """A file as the wfdb library must get it: it drops what is not ASCII, and so makes µV a V."""
+    if not file.name.lower().endswith(".hea"):
+        return file.read()
+    text = unicodedata.normalize("NFKC", decode_text(file.read(), file))
+    return text.replace("μ", "u").replace("Ω", "ohm").encode("ascii", errors="replace")
+
+
+def _parsed_header(path: Path) -> Any:
+    import wfdb
+
+    try:
+        return wfdb.rdheader(str(path))
+    except (ValueError, IndexError) as error:
+        raise ValueError(f"its header is damaged ({error})") from error
 
 
 def _lines(header: File) -> list[str]:
@@ -124,7 +146,7 @@ def _channels(
     """Each channel's label, unit, rate and count among its namesakes, with its values."""
     import wfdb
 
-    header = wfdb.rdheader(str(path))
+    header = _parsed_header(path)
     if not header.n_sig:
         return
     _check_size(header, path.parent)

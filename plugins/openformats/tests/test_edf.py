@@ -86,18 +86,5 @@ def test_values_equal_edfios(data):
 
 @pytest.mark.parametrize("form", FORMS)
 @given(st.data())
-def test_damage_gives_a_case_or_a_clear_error(read, form, data):
-    content = bytearray(interrupted(form))
-    places = st.integers(0, 1023) | st.integers(0, len(content) - 1)
-    damage = st.tuples(places, st.sampled_from(b"0919-. e\0\x14\xff"))
-    for place, byte in data.draw(st.lists(damage, max_size=6)):
-        content[place] = byte
-    try:
-        outcome = read(bytes(content[: data.draw(st.none() | places)]))
-    except InputError as error:
-        outcome = error
-    assert (
-        "Error:" not in outcome.cause
-        if isinstance(outcome, InputError)
-        else outcome.provenance.inputs
-    )
+def test_damage_gives_a_case_or_a_clear_error(survives_damage, tmp_path, form, data):
+    survives_damage(data, interrupted(form), tmp_path / "a")

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cprframe
-from cprframe import InputError
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "mappings"
 
@@ -77,15 +76,5 @@ WHOLE = {form: saved(form) for form in ("utf-8", "utf-16", "dated", "xlsx")}
 
 @pytest.mark.parametrize("form", WHOLE)
 @given(st.data())
-def test_damage_gives_a_case_or_a_clear_error(tmp_path, form, data):
-    content = bytearray(WHOLE[form])
-    places = st.integers(0, len(content) - 1)
-    damage = st.tuples(places, st.sampled_from(b'0199e-.,;:"# \n\t\0\xff'))
-    for place, byte in data.draw(st.lists(damage, max_size=5)):
-        content[place] = byte
-    (tmp_path / "a").write_bytes(content[: data.draw(st.none() | places)])
-    try:
-        outcome = cprframe.read(tmp_path / "a")
-    except InputError as error:
-        outcome = error
-    assert "Error:" not in outcome.cause if isinstance(outcome, InputError) else outcome.signals
+def test_damage_gives_a_case_or_a_clear_error(survives_damage, tmp_path, form, data):
+    survives_damage(data, WHOLE[form], tmp_path / "a")

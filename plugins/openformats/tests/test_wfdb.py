@@ -86,6 +86,14 @@ def test_a_lead_in_no_unit_of_voltage_is_not_taken_for_millivolts(tmp_path):
     assert (list(case.signals), "its unit is 'adu'" in case.warnings[0]) == (["raw_ecg_ii"], True)
 
 
+def test_a_micro_sign_is_not_lost(record, tmp_path):
+    shutil.copytree(record, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "rec.hea").write_bytes(
+        (record / "rec.hea").read_text().replace("uV", "µV").encode()
+    )
+    np.testing.assert_allclose(cprframe.read(tmp_path).signals["ecg_ii"], WAVE / 1000)
+
+
 def test_a_changed_sample_fails_the_checksum(record, tmp_path):
     shutil.copytree(record, tmp_path, dirs_exist_ok=True)
     (tmp_path / "rec.dat").write_bytes(b"\7" + (record / "rec.dat").read_bytes()[1:])
@@ -134,19 +142,6 @@ def test_fibrillation_lies_where_the_database_marks_it(data):
 
 @pytest.mark.parametrize("part", ["rec.hea", "rec.dat", "rec.atr"])
 @given(st.data())
-def test_damage_gives_a_case_or_a_clear_error(record, tmp_path, part, data):
+def test_damage_gives_a_case_or_a_clear_error(survives_damage, record, tmp_path, part, data):
     shutil.copytree(record, tmp_path, dirs_exist_ok=True)
-    content = bytearray((record / part).read_bytes())
-    places = st.integers(0, len(content) - 1)
-    for place, byte in data.draw(st.lists(st.tuples(places, st.integers(0, 255)), max_size=4)):
-        content[place] = byte
-    (tmp_path / part).write_bytes(content[: data.draw(st.none() | places)])
-    try:
-        outcome = cprframe.read(tmp_path / "rec.hea")
-    except InputError as error:
-        outcome = error
-    assert (
-        "Error:" not in outcome.cause
-        if isinstance(outcome, InputError)
-        else outcome.provenance.inputs
-    )
+    survives_damage(data, (record / part).read_bytes(), tmp_path / part, tmp_path / "rec.hea")
