@@ -59,4 +59,6 @@ def write_outputs(
     case.save(Path(folder, "case.h5"))
     for name, text in texts.items():
         write_file(Path(folder, name), text)
+    if not report:  # an earlier one would show figures that no longer hold
+        Path(folder, "report.html").unlink(missing_ok=True)
     return ["case.h5", *texts]

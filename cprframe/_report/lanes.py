@@ -28,7 +28,7 @@ BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"
 VERMILION, PURPLE, YELLOW = "#d55e00", "#cc79a7", "#f0e442"
 INK, SLATE, GREY = "#1b2733", "#4a5866", "#aab4be"
 
-_PULSE = {"pulse": Look(GREEN, "Pulse"), "no_pulse": Look(SLATE, "No pulse")}
+_PULSE = {"pulse": Look(GREEN, "Pulse", "Present"), "no_pulse": Look(SLATE, "No pulse", "Absent")}
 # By track, then by `kinds`; the empty kind stands for any other.
 LOOKS: dict[str, dict[str, Look]] = {
     "arrest": {"": Look(SLATE, "Arrest"), "rosc": Look(GREEN, "ROSC")},
@@ -49,8 +49,8 @@ LOOKS: dict[str, dict[str, Look]] = {
     "pulse": _PULSE,
     "carotid_state": {
         **_PULSE,
-        "compression": Look(BLUE, "Compression"),
-        "artifact": Look(GREY, "Artefact"),
+        "compression": Look(BLUE, "Compression", "Compression"),
+        "artifact": Look(GREY, "Artefact", "Artefact"),
     },
     "shock": {"": Look(VERMILION)},
     "drug": {"": Look(PURPLE)},

@@ -22,5 +22,5 @@ export function legend(list, entries) {
     fill
       ? html("li", {}, html("i", { style: `background: ${fill}` }), text)
       : html("li", { class: "group-name" }, text);
-  list.replaceChildren(...[...new Map(entries)].map(item));
+  list.replaceChildren(...entries.map(item));
 }

@@ -118,7 +118,8 @@ export class EditableLane extends Lane {
     if (event.button || event.shiftKey) return;
     event.stopPropagation();
     const { editor } = this;
-    const { chart } = editor.viewer;
+    const { chart, element } = editor.viewer;
+    element.focus({ preventScroll: true }); // a time that is being typed takes effect first
     const { time, reach } = chart.locate(event);
     const drag = this.#drag(time, reach, event.altKey);
     let result;

@@ -40,7 +40,7 @@ function startViewer(data) {
   for (const link of all("[data-review]")) {
     link.addEventListener("click", () => {
       editor.toggle(true);
-      viewer.show(data.focus);
+      viewer.show(data.span);
     });
   }
   const follow = (event) => {

@@ -7,6 +7,7 @@ import { SignalRow } from "signal-row.js";
 import { MECHANICAL_COLOUR, TARGET_COLOUR, TrendRow } from "trend-row.js";
 
 const CLICK_WINDOW_S = 30;
+const NORMAL_ETCO2_MMHG = 40; // always on the scale, so that low values look low
 
 export const windowIn = (text) => text.split(" ").map(Number);
 
@@ -25,20 +26,24 @@ function panel(container, rows, window, go) {
 export function timeline(data, go) {
   if (!byId("timeline-chart")) return [];
   const lanes = data.story.map((name) => laneOf(data, name));
-  const rows = [new Axis(), ...lanes, ...(data.etco2 ? [new TrendRow(data.etco2, 76)] : [])];
+  const rows = [
+    new Axis(),
+    ...lanes,
+    ...(data.etco2 ? [new TrendRow(data.etco2, 76, NORMAL_ETCO2_MMHG)] : []),
+  ];
   const chart = panel(byId("timeline-chart"), rows, data.focus, go);
   chart.onDrawn = () => legend(byId("timeline-legend"), legendEntries(lanes, chart.window));
   chart.onDrawn();
   return [chart];
 }
 
-/** The colours in the window that need explaining: those of a lane with more than one kind. */
+/** The colours in the window that need explaining; compressions of one kind need none. */
 function legendEntries(lanes, [start, end]) {
   const entries = lanes.flatMap((lane) => {
     const marks = lane.marks.filter((mark) => mark.end > start && mark.start < end);
     const looks = new Set(marks.map((mark) => lane.look(mark)));
     const named = Object.values(lane.lane.looks).filter((look) => looks.has(look) && look.meaning);
-    if (named.length < (lane.name === "rhythm" ? 1 : 2)) return [];
+    if (named.length < (lane.name === "compression_period" ? 2 : 1)) return [];
     return [[`${lane.title}:`], ...named.map((look) => [look.meaning, look.colour])];
   });
   const isHatched = lanes.some((lane) =>

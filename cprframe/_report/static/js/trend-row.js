@@ -9,7 +9,7 @@ const TICK_PX = 15;
 const MANY_DOTS = 400;
 
 export class TrendRow extends Plot {
-  constructor(trend, height) {
+  constructor(trend, height, leastTop = -Infinity) {
     const dot = trend.time.length > MANY_DOTS ? 3 : 4.5;
     const series = [trend.colour, MECHANICAL_COLOUR].map((colour) => ({ colour, dot }));
     super(trend.title, height, trend.unit, series);
@@ -18,7 +18,7 @@ export class TrendRow extends Plot {
     const ends = [...usual, ...(trend.target ?? [])].filter((end) => end !== null);
     const [low, high] = [Math.min(...ends), Math.max(...ends)];
     const margin = Math.max(0.12 * (high - low), 0.05 * Math.abs(high)) || 1;
-    this.range = [trend.target || low < 0 ? low - margin : 0, high + margin];
+    this.range = [trend.target || low < 0 ? low - margin : 0, Math.max(high + margin, leastTop)];
   }
 
   draw(scale) {
