@@ -30,8 +30,9 @@ def small():
     return cprframe.analyze(Case({"ecg_pads": make_signal(ecg, 250, "mV")}, tracks), ["quality"])
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
+    """Not for the session: Playwright runs an event loop, which other tests must not meet."""
     path = next(filter(None, map(shutil.which, BROWSERS)), None)
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium or Chrome on PATH")
