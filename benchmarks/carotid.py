@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from measuring import Figure
 
 import cprframe
 from cprframe.learning import Segments, evaluate
@@ -35,6 +36,8 @@ def search_over_twelve() -> float:
     return time.process_time() - started
 
 
-if __name__ == "__main__":
-    print(f"Features for one hour of signal: {features_for_an_hour():.2f} s (limit 2 s)")
-    print(f"Exhaustive search over twelve subjects: {search_over_twelve():.1f} s (limit 120 s)")
+def figures(_):
+    yield Figure("Carotid features for one hour", features_for_an_hour(), "s", at_most=2)
+    yield Figure(
+        "Exhaustive carotid search, twelve subjects", search_over_twelve(), "s", at_most=120
+    )

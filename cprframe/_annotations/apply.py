@@ -4,7 +4,6 @@ import difflib
 import hashlib
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from cprframe._case.track import Track
 from cprframe._case.tracks import Tracks, overlay
 from cprframe._case.vocabulary import INTERVAL_TRACKS, LABELS, POINT_TRACKS
 from cprframe._errors import InputError
-from cprframe._reading.find import ANNOTATIONS_SUFFIX
 from cprframe._reading.sources import File, single_file
 
 # A human's point replaces another origin's this near to it.
@@ -66,11 +64,6 @@ def annotate(case: Case, source: File | str | os.PathLike[str]) -> Case:
     )
     provenance = case.provenance.model_copy(update={"inputs": (*case.provenance.inputs, entry)})
     return case.with_tracks(*tracks).with_warnings(*warnings).replace(provenance=provenance)
-
-
-def annotations_beside(main: File) -> File | None:
-    """A recording's own annotations file: ``a.annotations.csv`` beside ``a.json`` or ``a.zip``."""
-    return main.sibling(f"{Path(main.name).stem}.{ANNOTATIONS_SUFFIX}")
 
 
 def _is_automatic_and_known(track: Track, case: Case) -> bool:

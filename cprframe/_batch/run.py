@@ -52,7 +52,9 @@ class Batch:
             )
             batch.todo.append(job)
         batch.todo.sort(key=lambda job: job.case)
-        batch.problems += [Problem(name(e.source), "failed", e.cause) for e in found.unusable]
+        batch.problems += [
+            Problem(name(e.source), "failed", e.cause) for e in (*found.unusable, *found.unknown)
+        ]
         batch.problems += [
             Problem(name(path), "ignored", "not a recording") for path in found.ignored
         ]

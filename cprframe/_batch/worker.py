@@ -23,16 +23,16 @@ from cprframe._errors import InputError, describe
 from cprframe._outputs import write_outputs
 from cprframe._pipeline.config import Pipeline, load_pipeline
 from cprframe._pipeline.run import analyze
-from cprframe._reading.find import Found, make_readers
+from cprframe._reading.catalogue import reopen
+from cprframe._reading.find import Found
 from cprframe._reading.read import read_found
-from cprframe._reading.sources import single_file, walk
+from cprframe._reading.sources import single_file
 
 
 def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
     """Bring a case's folder up to date. Returns whether that took an analysis."""
     folder = Path(settings.output, job.folder)
-    reader = make_readers(job.reader, settings.mapping)[0]
-    found = Found(reader, list(reader.members(next(walk(job.main)))))
+    found = reopen(job.main, job.reader, settings.mapping)
     marks = single_file(job.annotations) if job.annotations else None
     content = jobs.digest(found.sha256(), marks and hashlib.sha256(marks.read()).hexdigest())
     earlier = Receipt.load(folder)

@@ -4,7 +4,6 @@ A command imports what it needs inside its function, so that ``--help`` answers 
 """
 
 import importlib
-import importlib.util
 import sys
 from typing import Annotated
 
@@ -35,8 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS:
-    if importlib.util.find_spec(f"cprframe._cli.{_name}"):
-        app.command()(getattr(importlib.import_module(f"cprframe._cli.{_name}"), _name))
+    app.command()(getattr(importlib.import_module(f"cprframe._cli.{_name}"), _name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -11,6 +11,7 @@ from cprframe._cli.terminal import say
 
 if TYPE_CHECKING:
     from cprframe._case.case import Case
+    from cprframe._pipeline.config import Pipeline
 
 
 def analyze(
@@ -27,8 +28,20 @@ def analyze(
     from cprframe._pipeline.config import load_pipeline
 
     plan = load_pipeline(pipeline)
-    case = cprframe.read(source, reader=reader, mapping=mapping, annotations=annotations)
+    case = open_case(source, plan, reader, mapping, annotations)
     deliver(cprframe.analyze(case, plan), output, report=report)
+
+
+def open_case(
+    source: Path, plan: Pipeline, reader: str | None, mapping: Path | None, annotations: Path | None
+) -> Case:
+    """Marks come last, since they may speak of a merged device's time and tracks."""
+    import cprframe
+    from cprframe._annotations.apply import annotate
+    from cprframe._pipeline.run import with_other_devices
+
+    case = with_other_devices(cprframe.read(source, reader=reader, mapping=mapping), plan)
+    return annotate(case, annotations) if annotations else case
 
 
 def deliver(case: Case, folder: Path, *, report: bool) -> None:

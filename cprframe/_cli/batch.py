@@ -80,7 +80,7 @@ def batch(
         fingerprint=job.fingerprint(plan, mapping_path),
     )
     found = catalogue(sources, make_readers(reader, mapping), skip=folder)
-    if not found.recordings and not found.unusable:
+    if not (found.recordings or found.unusable or found.unknown):
         raise InputError(", ".join(map(str, sources)), "holds no recording")
     write_file(folder / ".start.part", "")  # an unwritable folder should fail before the work
     for leftover in folder.glob(".*.part"):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cprframe._cli import options
+from cprframe._cli.analyze import open_case
 from cprframe._cli.terminal import say, show_table
 from cprframe._errors import InputError, suggest
 
@@ -80,7 +81,7 @@ def compare(
     from cprframe._pipeline.config import load_pipeline
 
     plan = load_pipeline(pipeline)
-    case = cprframe.read(source, reader=reader, mapping=mapping, annotations=annotations)
+    case = open_case(source, plan, reader, mapping, annotations)
     if pipeline is not None or not case.provenance.steps:
         case = cprframe.analyze(case, plan)
     versions = _versions(case, track, source)

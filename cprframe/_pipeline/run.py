@@ -10,7 +10,7 @@ from typing import Any
 from cprframe._case.case import Case
 from cprframe._case.records import Metric, Provenance, StepRecord
 from cprframe._errors import describe
-from cprframe._pipeline.config import PipelineLike, Planned, load_pipeline
+from cprframe._pipeline.config import Pipeline, PipelineLike, Planned, load_pipeline
 from cprframe._plugins.registry import installed
 from cprframe._plugins.step import Result, Step
 from cprframe._reading.read import read
@@ -33,9 +33,7 @@ def analyze(case_or_path: Case | str | os.PathLike[str], pipeline: PipelineLike 
     """
     plan = load_pipeline(pipeline)
     case = case_or_path if isinstance(case_or_path, Case) else read(case_or_path)
-    for spec in plan.merge:
-        other = read(spec.path, reader=spec.reader, mapping=spec.mapping)
-        case = case.merge(other, offset_s=spec.offset_s, drift_ppm=spec.drift_ppm, name=spec.name)
+    case = with_other_devices(case, plan)
     earlier = {step.id for step in case.provenance.steps}
     case = case.replace(
         tracks=[track for track in case.tracks.all() if track.origin not in earlier],
@@ -51,6 +49,14 @@ def analyze(case_or_path: Case | str | os.PathLike[str], pipeline: PipelineLike 
     )
     for planned in plan.steps:
         case = _run(planned, case)
+    return case
+
+
+def with_other_devices(case: Case, plan: Pipeline) -> Case:
+    """The case with the pipeline's ``merge`` entries. Doing it again changes nothing."""
+    for spec in plan.merge:
+        other = read(spec.path, reader=spec.reader, mapping=spec.mapping)
+        case = case.merge(other, offset_s=spec.offset_s, drift_ppm=spec.drift_ppm, name=spec.name)
     return case
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cprframe._errors import InputError
 from cprframe._plugins.reader import Reader
-from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, surveys
+from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, make_readers, surveys
 from cprframe._reading.sources import File, walk
 
 # Files that lie around in any folder. Another file that no reader knows may be a lost case.
@@ -41,6 +41,8 @@ class Catalogue:
     recordings: list[Listed] = field(default_factory=list)
     unusable: list[InputError] = field(default_factory=list)
     """What should have been a recording, or its annotations."""
+    unknown: list[InputError] = field(default_factory=list)
+    """What no reader recognises, and may be a recording."""
     ignored: list[str] = field(default_factory=list)
 
 
@@ -72,10 +74,16 @@ def catalogue(
                     result.ignored.append(file.path)
                 else:
                     cause = "no installed reader recognises it" if file.head else "is empty"
-                    result.unusable.append(InputError(file, cause))
+                    result.unknown.append(InputError(file, cause))
                     file._forget()
     _pair(sorted(recordings.values(), key=lambda listed: listed.main), marks, result)
     return result
+
+
+def reopen(main: str, reader: str, mapping: str | os.PathLike[str] | None) -> Found:
+    """The files of a listed recording."""
+    chosen = make_readers(reader, mapping)[0]
+    return Found(chosen, list(chosen.members(next(walk(main)))))
 
 
 def _worth_a_look(files: Iterator[File], skip: Path | None) -> Iterator[File]:
@@ -123,7 +131,8 @@ def _pair(recordings: list[Listed], marks: set[str], result: Catalogue) -> None:
                 Listed(listed.path, listed.main, listed.reader, listed.on_disk, annotations)
             )
     cause = f"belongs to no recording: name it <recording>.{ANNOTATIONS_SUFFIX}, beside it"
-    broken = {(Path(e.source).parent, _stem(Path(e.source).name)) for e in result.unusable}
+    lost = [Path(error.source) for error in (*result.unusable, *result.unknown)]
+    broken = {(path.parent, _stem(path.name)) for path in lost}
     for path in sorted(marks - users.keys()):
         if (Path(path).parent, _stem(_stem(Path(path).name))) in broken:
             result.ignored.append(path)

@@ -6,18 +6,20 @@ import glob
 import hashlib
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from cprframe._annotations.apply import annotate, annotations_beside
+from cprframe._annotations.apply import annotate
 from cprframe._case.case import Case
 from cprframe._errors import InputError, describe
 from cprframe._pipeline.run import _present, analyze
+from cprframe._plugins.registry import installed
 from cprframe._plugins.step import Step
-from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, make_readers, survey
+from cprframe._reading.catalogue import Listed, catalogue, reopen
+from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, make_readers
 from cprframe._reading.read import read_found
 from cprframe._reading.sources import File, single_file
 from cprframe.learning import _cache
@@ -40,7 +42,7 @@ class Cohort:
 
 @dataclass(frozen=True)
 class _Member:
-    found: Found
+    listed: Listed
     entry: Cases
     name: str
     patient: str
@@ -52,15 +54,17 @@ def gather(job: Job, cache: Path | None, progress: Progress | None = None) -> Co
     recipe = _recipe(job, members) if cache else None
     cuts = []
     for member in members:
-        marks = _marks(member)
-        kept = cache / f"{_key(member, marks, recipe)}.npz" if cache and recipe else None
+        found = reopen(member.listed.main, member.listed.reader, member.entry.mapping)
+        labels = member.entry.annotations or member.listed.annotations
+        marks = single_file(labels) if labels else None
+        kept = (
+            cache / f"{_key(found, member.entry, marks, recipe)}.npz" if cache and recipe else None
+        )
         cut = _cache.fetch(kept) if kept else None
         if cut is None:
-            cut = _cut(job, member, marks)
+            cut = _cut(job, found, marks)
             if kept:
                 _cache.store(kept, cut)
-        for file in member.found.files:
-            file._forget()
         cuts.append(cut)
         if progress:
             progress(len(cuts), len(members))
@@ -69,20 +73,20 @@ def gather(job: Job, cache: Path | None, progress: Progress | None = None) -> Co
 
 def _members(job: Job) -> list[_Member]:
     """Each recording once, named by its path below the folder that all of them share."""
-    listed: dict[Path, tuple[Found, Cases]] = {}
+    listed: dict[Path, tuple[Listed, Cases]] = {}
     for entry in job.cases:
-        recordings = list(_recordings(entry, job.folder))
+        recordings = _recordings(entry, job.folder)
         if not recordings:
             cause = "holds no recording that an installed reader recognises"
             raise InputError(job.folder / entry.path, cause)
-        if entry.annotations and len({found.files[0].path for found in recordings}) > 1:
+        if entry.annotations and len(recordings) > 1:
             raise InputError(
                 job.folder / entry.path,
                 f"holds {len(recordings)} recordings, and 'annotations' is for one. "
                 f"Put the labels beside each, as <name>.{ANNOTATIONS_SUFFIX}.",
             )
         # A later entry describes a recording anew, so it can single one out of a folder.
-        listed |= {Path(os.path.abspath(f.files[0].path)): (f, entry) for f in recordings}  # noqa: PTH100
+        listed |= {Path(found.main): (found, entry) for found in recordings}
     root = os.path.commonpath([path.parent for path in listed])
     members = []
     for path, (found, entry) in listed.items():
@@ -91,18 +95,17 @@ def _members(job: Job) -> list[_Member]:
     return members
 
 
-def _recordings(entry: Cases, folder: Path) -> Iterator[Found]:
+def _recordings(entry: Cases, folder: Path) -> list[Listed]:
     paths = [folder / Path(entry.path).expanduser()]
     if not paths[0].exists() and re.search(r"[*?[]", entry.path):
         pattern = str(Path(entry.path).expanduser())
         matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
         paths = [folder / match for match in sorted(matches)]
-    readers = make_readers(entry.reader, entry.mapping)
-    for path in paths:
-        seen = survey(path, readers)
-        if seen.errors:
-            raise seen.errors[0]
-        yield from seen.recordings
+    found = catalogue(paths, make_readers(entry.reader, entry.mapping))
+    # Labels that are named in the config need not be named after their recording.
+    if problems := [e for e in found.unusable if e.source != str(entry.annotations)]:
+        raise problems[0]
+    return found.recordings
 
 
 def _patient(entry: Cases, name: str) -> str:
@@ -115,16 +118,12 @@ def _patient(entry: Cases, name: str) -> str:
     return patient
 
 
-def _marks(member: _Member) -> File | None:
-    if member.entry.annotations:
-        return single_file(member.entry.annotations)
-    return annotations_beside(member.found.files[0])
-
-
 def _recipe(job: Job, members: Sequence[_Member]) -> str | None:
     """All but the recording that its segments depend on, or None if that cannot be told."""
     steps: list[Step] = [job.step, *(p.step for p in job.pipeline.steps if p.step)]
-    code = _cache.code_hash({*map(type, steps), *(type(m.found.reader) for m in members)})
+    code = _cache.code_hash(
+        {*map(type, steps), *(installed().readers[m.listed.reader].cls for m in members)}
+    )
     settings = [
         (step.name, plain_params(step), [_file_hash(v) for _, v in step if isinstance(v, Path)])
         for step in steps
@@ -138,16 +137,15 @@ def _file_hash(path: Path | None) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest() if path and path.is_file() else ""
 
 
-def _key(member: _Member, marks: File | None, recipe: str | None) -> str:
-    found = member.found
-    parts = (recipe, found.sha256(), found.reader.name, _file_hash(member.entry.mapping))
+def _key(found: Found, entry: Cases, marks: File | None, recipe: str | None) -> str:
+    parts = (recipe, found.sha256(), found.reader.name, _file_hash(entry.mapping))
     return hashlib.sha256(repr(parts).encode() + (marks.read() if marks else b"")).hexdigest()
 
 
-def _cut(job: Job, member: _Member, marks: File | None) -> Cut:
-    main, step = member.found.files[0], job.step
-    sha256 = member.found.sha256()
-    case = read_found(member.found)
+def _cut(job: Job, found: Found, marks: File | None) -> Cut:
+    main, step = found.files[0], job.step
+    sha256 = found.sha256()
+    case = read_found(found)
     # A case file knows the recording that it was made from.
     origins = [source.sha256 for source in case.provenance.inputs[:1]]
     hashes = [sha256, *origins, *_signals_hash(case)]
@@ -210,7 +208,7 @@ def _assembled(members: Sequence[_Member], cuts: Sequence[Cut]) -> Cohort:
         if len(cut.segments):
             sources.append(
                 Source(
-                    name=member.found.files[0].name,
+                    name=Path(member.listed.path).name,
                     sha256=cut.hashes[0],
                     segments=class_counts(cut.segments),
                     credit=member.entry.credit,
