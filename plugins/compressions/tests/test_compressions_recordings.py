@@ -103,7 +103,6 @@ def test_zoll_depth_of_manual_compressions(zoll, against_device):
     assert against_device(manual).column_errors["depth_mm"] <= 3
 
 
-@pytest.mark.xfail(strict=True, reason="3.3 mm while the reader takes a count as 4 mg")
 def test_zoll_depth_of_all_compressions(zoll, against_device):
     assert against_device(found(zoll, "acceleration")[0]).column_errors["depth_mm"] <= 3
 

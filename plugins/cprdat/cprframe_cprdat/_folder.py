@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cprframe import Case, File, InputError, Reader, Recording, Track
 from cprframe.reading import read_table, signal_from_frames
 
-_M_S2_PER_COUNT = 0.004 * 9.80665
+_M_S2_PER_COUNT = 9.80665 / 256  # as in the X Series' own export
 _LOWEST_CO2_MMHG = -1.0
 _TIME = "Time / s"
 _PERIOD = ("CC-period-start", "CC-period-stop")

@@ -9,7 +9,7 @@ from cprframe.testing import ReaderContract
 from cprframe_cprdat._folder import CprdatReader
 
 FILES = {
-    "Accelerometer.csv": "Time / s,CPR Acceleration\n1.0,2800\n1.004,2800\n2.0,3050\n2.004,2800\n",
+    "Accelerometer.csv": "Time / s,CPR Acceleration\n1.0,2800\n1.004,2800\n2.0,3056\n2.004,2800\n",
     "Defibrillations.csv": ",timestamp,Nr,DefaultEnergy,DeliveredEnergy,Impedance\n",
     "PhysioStatus.csv": ",ROSC / Termination,Arrest\n0,2.0,1.0\n",
 }

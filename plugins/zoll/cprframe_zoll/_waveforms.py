@@ -22,7 +22,9 @@ _PRESSURES = (18, 19, 20)
 _MARK, _INVALID = 1, 8 | 16
 _JITTER_S = 0.012  # frames start 8 ms early or late with no sample lost
 _ACCELERATION_HZ = 250.0
-_M_S2_PER_COUNT = 0.004 * 9.80665  # not stated; this makes integrated depth match the device's
+# Not stated. Integrated depth matches the device's at about 4 mg a count, and the usual step of
+# a digital accelerometer near that is 1/256 g.
+_M_S2_PER_COUNT = 9.80665 / 256
 _MMHG_PER_KPA = 7.50062
 _LOWEST_CO2_MMHG = -1.0
 _USUAL_SCALES = (
@@ -31,7 +33,7 @@ _USUAL_SCALES = (
     | {_CO2: 0.1, _CO2_KPA: 0.01, _IMPEDANCE: 0.005925}
 )
 _DESCRIPTIONS = {
-    "acceleration": "Taken as 4 mg a count, about its median level",
+    "acceleration": "Taken as 1/256 g a count, about its median level",
     "ecg_filtered": "The pads' ECG after the device's CPR filter",
     "impedance": "Changes only: the device does not state the offset",
 }

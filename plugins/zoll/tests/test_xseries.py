@@ -120,7 +120,7 @@ def test_counts_become_physical_units_and_only_invalid_samples_are_dropped(read)
             record(
                 "CprAccelWaveRec",
                 10,
-                WaveRec={"UnpackedSamples": [2800, 2800, 3050], "SampleStatus": [2, 4, 0]},
+                WaveRec={"UnpackedSamples": [2800, 2800, 3056], "SampleStatus": [2, 4, 0]},
             ),
         )
     )
