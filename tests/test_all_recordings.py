@@ -7,7 +7,7 @@ import pytest
 
 import cprframe
 from cprframe import Case, Track, make_signal
-from cprframe.testing._case_checks import check_case
+from cprframe.testing._case_checks import check_case, check_round_trip
 
 MAPPINGS = Path(__file__).resolve().parent.parent / "examples" / "mappings"
 # A pattern for one file of each recording, how many there are, and the mapping that they need.
@@ -39,7 +39,9 @@ def test_every_recording_reads_and_is_physical(data, pattern, count, mapping):
         case = cprframe.read(path, mapping=mapping and MAPPINGS / mapping)
         assert case.span[1] > case.span[0], path.name
         try:
-            check_case(case, round_trip=path == paths[0] or pattern in MIXED)
+            check_case(case)
+            if path == paths[0] or pattern in MIXED:
+                check_round_trip(case)
         except AssertionError as error:
             pytest.fail(f"{path.name}: {error}")
 
@@ -72,4 +74,4 @@ def test_the_check_finds_a_loss_in_saving(monkeypatch):
     save = Case.save
     monkeypatch.setattr(Case, "save", lambda case, path: save(case.crop(0, 5), path))
     with pytest.raises(AssertionError, match="changes when it is saved"):
-        check_case(Case(ecg()))
+        check_round_trip(Case(ecg()))

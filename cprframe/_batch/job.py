@@ -14,6 +14,7 @@ from cprframe._case.records import Record
 from cprframe._errors import InputError
 from cprframe._pipeline.config import Pipeline
 from cprframe._plugins.registry import installed
+from cprframe._reading.catalogue import Listed
 from cprframe._reading.sources import single_file
 from cprframe._version import __version__
 from cprframe._writing import write_file
@@ -45,9 +46,7 @@ class Job(Record):
     """Its name in the cohort."""
     folder: str
     """Within the batch's output folder."""
-    main: str
-    reader: str
-    annotations: str | None
+    recording: Listed
     stamp: str
     """A hash of its files' sizes and times: while that holds, they need not be read again."""
 
@@ -124,8 +123,8 @@ def _content(value: object) -> object:
 
 
 def recipe(job: Job, settings: Settings) -> str:
-    reader = installed().readers.get(job.reader)
-    return digest(settings.fingerprint, job.reader, reader and reader.version)
+    reader = installed().readers.get(job.recording.reader)
+    return digest(settings.fingerprint, job.recording.reader, reader and reader.version)
 
 
 def stamp(paths: Iterable[str]) -> str:

@@ -45,9 +45,7 @@ class Batch:
             job = Job(
                 case=case,
                 folder=f"{jobs.CASES}/{safe_name(Path(case).name)[:60]}-{jobs.digest(case)[:12]}",
-                main=listed.main,
-                reader=listed.reader,
-                annotations=listed.annotations,
+                recording=listed,
                 stamp=jobs.stamp(files),
             )
             batch.todo.append(job)
@@ -96,7 +94,10 @@ class Batch:
         originals: dict[str, str] = {}
         promoted = []
         self._duplicate_of = {}
-        for job in sorted(self.todo, key=lambda job: (not job.annotations, job.reader == "case")):
+        for job in sorted(
+            self.todo,
+            key=lambda job: (not job.recording.annotations, job.recording.reader == "case"),
+        ):
             receipt = None if job.case in self._failed else Receipt.load(self._folder(job))
             if receipt is None:
                 continue
@@ -118,7 +119,7 @@ class Batch:
         for job in self.todo:
             receipt = Receipt.load(self._folder(job))
             if job.case in self._duplicate_of:
-                unused = "; its annotations were not used" if job.annotations else ""
+                unused = "; its annotations were not used" if job.recording.annotations else ""
                 cause = f"the same recording as {self._duplicate_of[job.case]}{unused}"
                 cohort.add_problem(Problem(job.case, "duplicate", cause))
             elif job.case in self._failed or receipt is None:

@@ -12,6 +12,7 @@ import os
 import queue
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from cprframe._annotations.apply import annotate
@@ -23,7 +24,6 @@ from cprframe._errors import InputError, describe
 from cprframe._outputs import write_outputs
 from cprframe._pipeline.config import Pipeline, load_pipeline
 from cprframe._pipeline.run import analyze
-from cprframe._reading.catalogue import reopen
 from cprframe._reading.find import Found
 from cprframe._reading.read import read_found
 from cprframe._reading.sources import single_file
@@ -32,8 +32,8 @@ from cprframe._reading.sources import single_file
 def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
     """Bring a case's folder up to date. Returns whether that took an analysis."""
     folder = Path(settings.output, job.folder)
-    found = reopen(job.main, job.reader, settings.mapping)
-    marks = single_file(job.annotations) if job.annotations else None
+    found = job.recording.open(settings.mapping)
+    marks = single_file(job.recording.annotations) if job.recording.annotations else None
     content = jobs.digest(found.sha256(), marks and hashlib.sha256(marks.read()).hexdigest())
     earlier = Receipt.load(folder)
     if earlier and earlier.content == content and earlier.serves(job, settings):
@@ -63,7 +63,7 @@ def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
 def _read(found: Found) -> Case:
     """In a mixed registry a mapping is meant for some files, and others need none."""
     mapping = found.reader.mapping
-    plain = Found(type(found.reader)(), found.files)
+    plain = replace(found, reader=type(found.reader)())
     if mapping is None or not found.reader.takes_mapping:
         return read_found(plain)
     try:
@@ -100,7 +100,7 @@ def _answer(request: dict[str, str]) -> dict[str, object]:
     try:
         return {"analysed": run_job(job, settings, pipeline)}
     except InputError as error:
-        where = "" if error.source == job.main else f"{Path(error.source).name}: "
+        where = "" if error.source == job.recording.main else f"{Path(error.source).name}: "
         return {"failed": where + error.cause}
     except Exception as error:
         return {"failed": describe(error)}

@@ -33,7 +33,10 @@ class Reader(ABC):
 
     @abstractmethod
     def recognises(self, file: File) -> bool:
-        """Whether `file` is part of a recording of this kind, judged cheaply by its content."""
+        """Whether `file` is part of a recording of this kind, judged cheaply by its content.
+
+        An `InputError` means no, and is shown if no other reader says yes.
+        """
 
     def members(self, file: File) -> Sequence[File]:
         """All files of the recording that `file` is part of, the main one first."""

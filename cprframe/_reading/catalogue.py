@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cprframe._errors import InputError
@@ -26,12 +26,18 @@ class Listed:
     """Where a recording is. It holds no open file and no content."""
 
     path: str
-    """Its main file, or its folder."""
+    """Its own archive or folder, or else its main file."""
     main: str
     reader: str
     on_disk: tuple[str, ...]
     """Its files, or the archive that holds them."""
+    archive: str | None = None
     annotations: str | None = None
+
+    def open(self, mapping: str | os.PathLike[str] | None) -> Found:
+        """The recording's files, ready to be read."""
+        reader = make_readers(self.reader, mapping)[0]
+        return Found(reader, list(reader.members(next(walk(self.main)))), self.archive)
 
 
 @dataclass
@@ -65,7 +71,9 @@ def catalogue(
             for found in part.recordings:
                 main = found.files[0].path
                 files = tuple(dict.fromkeys(on_disk(file.path) for file in found.files))
-                recordings[main] = Listed(str(found.path), main, found.reader.name, files)
+                recordings[main] = Listed(
+                    str(found.path), main, found.reader.name, files, found.archive
+                )
                 marks.update(_marks_near(found, root))
             for file in part.unclaimed:
                 if file.name.lower().endswith(ANNOTATIONS_SUFFIX):
@@ -80,12 +88,6 @@ def catalogue(
     return result
 
 
-def reopen(main: str, reader: str, mapping: str | os.PathLike[str] | None) -> Found:
-    """The files of a listed recording."""
-    chosen = make_readers(reader, mapping)[0]
-    return Found(chosen, list(chosen.members(next(walk(main)))))
-
-
 def _worth_a_look(files: Iterator[File], skip: Path | None) -> Iterator[File]:
     """Leaves out `skip`, and all but the case file in a folder that `analyze` wrote."""
     for file in files:
@@ -97,7 +99,7 @@ def _worth_a_look(files: Iterator[File], skip: Path | None) -> Iterator[File]:
             yield file
 
 
-def _stem(name: str) -> str:
+def plain_stem(name: str) -> str:
     """'a.json.gz' and 'a.tar.gz' are 'a'."""
     path = Path(name)
     return (path.with_suffix("") if path.suffix.lower() in _ARCHIVE_SUFFIXES else path).stem
@@ -107,7 +109,7 @@ def _marks_near(found: Found, root: Path) -> Iterator[str]:
     """Annotation files that a walk misses when the user names the recording itself."""
     for place in {Path(on_disk(str(found.path))), root}:
         if root.is_relative_to(place):
-            for stem in (_stem(place.name), place.name):
+            for stem in (plain_stem(place.name), place.name):
                 if (candidate := place.with_name(f"{stem}.{ANNOTATIONS_SUFFIX}")).is_file():
                     yield str(candidate)
 
@@ -126,15 +128,12 @@ def _pair(recordings: list[Listed], marks: set[str], result: Catalogue) -> None:
             both = " and ".join(Path(path).name for path in own[:2])
             result.unusable.append(InputError(listed.path, f"has two annotations files, {both}"))
         else:
-            annotations = own[0] if own else None
-            result.recordings.append(
-                Listed(listed.path, listed.main, listed.reader, listed.on_disk, annotations)
-            )
+            result.recordings.append(replace(listed, annotations=own[0] if own else None))
     cause = f"belongs to no recording: name it <recording>.{ANNOTATIONS_SUFFIX}, beside it"
     lost = [Path(error.source) for error in (*result.unusable, *result.unknown)]
-    broken = {(path.parent, _stem(path.name)) for path in lost}
+    broken = {(path.parent, plain_stem(path.name)) for path in lost}
     for path in sorted(marks - users.keys()):
-        if (Path(path).parent, _stem(_stem(Path(path).name))) in broken:
+        if (Path(path).parent, plain_stem(plain_stem(Path(path).name))) in broken:
             result.ignored.append(path)
         else:
             result.unusable.append(InputError(path, cause))
@@ -146,16 +145,11 @@ def _plain(path: str) -> str:
 
 
 def _annotation_names(listed: Listed, held: Counter[Path]) -> Iterator[str]:
-    main = Path(listed.main)
-    # The folder and the archives around it, if they hold no other recording.
-    container = Path(listed.on_disk[0])
-    own = [p for p in main.parents if p == main.parent or p.is_relative_to(container)]
-    own = [place for place in own if held[place] == 1 and place.name]
-    folders = [main.parent, *(place.parent for place in own)]
-    for place in (main, *own):
-        for stem in (_stem(place.name), place.name):
-            for folder in folders if place == main else (place, *folders[1:]):
-                if place != main or folder == main.parent or held[folder] == 1:
-                    yield str(folder / f"{stem}.{ANNOTATIONS_SUFFIX}").casefold()
-    for place in own:
-        yield str(place / ANNOTATIONS_SUFFIX).casefold()
+    """Beside the recording under its name, or in a folder or archive that is its alone."""
+    main, named = Path(listed.main), Path(listed.path)
+    own = [place for place in (main.parent, named) if held[place] == 1 and place.name]
+    pairs = [(place.parent, place.name) for place in (main, named, *own)]
+    pairs += [(place, place.name) for place in own]
+    names = [(folder, f"{stem}.") for folder, name in pairs for stem in (name, plain_stem(name))]
+    for folder, prefix in (*names, *((place, "") for place in own)):
+        yield str(folder / f"{prefix}{ANNOTATIONS_SUFFIX}").casefold()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cprframe._errors import InputError, describe, suggest
@@ -22,17 +22,21 @@ class Found:
 
     reader: Reader
     files: Sequence[File]
+    archive: str | None = None
+    """The outermost archive that holds this recording and no other."""
 
     @property
     def path(self) -> Path:
-        """Where the recording is: its main file, or its folder if it is one."""
+        """What a user calls the recording: its own archive or folder, or else its main file."""
         main = Path(self.files[0].path)
-        return main.parent if self.reader.folder else main
+        is_folder = self.reader.folder and len(self.files) > 1
+        return Path(self.archive) if self.archive else main.parent if is_folder else main
 
     @property
     def name(self) -> str:
-        """What to call the recording."""
-        return self.path.absolute().name if self.reader.folder else self.files[0].name
+        """The last part of `path`, without a file's compression suffix."""
+        main = self.files[0]
+        return main.name if self.path == Path(main.path) else Path(os.path.abspath(self.path)).name  # noqa: PTH100
 
     def sha256(self) -> str:
         """A hash of the content alone: names and packing do not change it."""
@@ -66,8 +70,12 @@ def make_readers(name: str | None, mapping: str | os.PathLike[str] | None) -> li
 
 def survey(path: str | os.PathLike[str], readers: Sequence[Reader]) -> Survey:
     """Sort the files at `path` into recordings. Files that belong together are one."""
+    return _joined(surveys(walk(path), readers))
+
+
+def _joined(parts: Iterable[Survey]) -> Survey:
     whole = Survey()
-    for part in surveys(walk(path), readers):
+    for part in parts:
         whole.recordings += part.recordings
         whole.unclaimed += part.unclaimed
         whole.errors += part.errors
@@ -95,7 +103,10 @@ def surveys(files: Iterable[File], readers: Sequence[Reader]) -> Iterator[Survey
         for file in queue:
             try:
                 if not generic and (members := unpack(file)) is not None:
-                    yield from surveys(members, readers)
+                    inside = _joined(surveys(members, readers))
+                    if len(inside.recordings) == 1:
+                        inside.recordings = [replace(inside.recordings[0], archive=file.path)]
+                    yield inside
                 elif file.path not in taken:
                     offer(file, generic)
             except InputError as error:
@@ -109,18 +120,20 @@ def surveys(files: Iterable[File], readers: Sequence[Reader]) -> Iterator[Survey
 def _claim(file: File, readers: Sequence[Reader], result: Survey) -> Found | None:
     if not file.head or file.name.lower().endswith(ANNOTATIONS_SUFFIX):
         return None
-    claims = []
+    claims, objections = [], []
     for reader in readers:
         try:
             if reader.recognises(file):
                 claims.append(Found(reader, list(reader.members(file))))
-        except InputError:
-            raise
+        except InputError as error:  # worth telling only if no other reader wants the file
+            objections.append(error)
         except Exception as error:
             result.warnings.append(f"Reader {reader.name} failed on {file.name}: {describe(error)}")
     if len(claims) > 1:
         names = " and ".join(claim.reader.name for claim in claims)
         raise InputError(file, f"is claimed by the readers {names}. Choose one with --reader.")
+    if objections and not claims:
+        raise objections[0]
     return claims[0] if claims else None
 
 

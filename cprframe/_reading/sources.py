@@ -1,6 +1,6 @@
 """Files as readers see them, wherever they lie and however they are packed.
 
-Nothing is ever extracted to disk, so an archive's member names cannot reach outside it.
+Archives are unpacked in memory, so their member names cannot reach outside them.
 """
 
 from __future__ import annotations

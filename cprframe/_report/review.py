@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from pathlib import Path
 
 from cprframe._annotations import REVIEWED
 from cprframe._annotations.write import annotations_csv
@@ -10,6 +9,7 @@ from cprframe._case.case import Case
 from cprframe._case.intervals import Intervals
 from cprframe._case.track import FIXED_COLUMNS, Track
 from cprframe._case.vocabulary import LABELS
+from cprframe._reading.catalogue import plain_stem
 from cprframe._reading.find import ANNOTATIONS_SUFFIX
 from cprframe._report.charts import Json, lane
 from cprframe._writing import csv_cell
@@ -58,7 +58,7 @@ def review_data(case: Case) -> Json:
 def file_name(case: Case) -> str:
     """The name by which batch and train find the file beside its recording."""
     inputs = case.provenance.inputs
-    stem = Path(inputs[0].name).stem if inputs else "case"
+    stem = plain_stem(inputs[0].name) if inputs else "case"
     return f"{_NOT_IN_FILE_NAMES.sub('_', stem)}.{ANNOTATIONS_SUFFIX}"
 
 

@@ -18,7 +18,7 @@ from cprframe._errors import InputError, describe
 from cprframe._pipeline.run import _present, analyze
 from cprframe._plugins.registry import installed
 from cprframe._plugins.step import Step
-from cprframe._reading.catalogue import Listed, catalogue, reopen
+from cprframe._reading.catalogue import Listed, catalogue
 from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, make_readers
 from cprframe._reading.read import read_found
 from cprframe._reading.sources import File, single_file
@@ -54,7 +54,7 @@ def gather(job: Job, cache: Path | None, progress: Progress | None = None) -> Co
     recipe = _recipe(job, members) if cache else None
     cuts = []
     for member in members:
-        found = reopen(member.listed.main, member.listed.reader, member.entry.mapping)
+        found = member.listed.open(member.entry.mapping)
         labels = member.entry.annotations or member.listed.annotations
         marks = single_file(labels) if labels else None
         kept = (

@@ -33,15 +33,13 @@ _MEDIANS = {
 _SHORTEST_JUDGED_S = 2.0  # less may fall between two beats
 
 
-def check_case(case: Case, *, round_trip: bool = True) -> None:
-    """Raise AssertionError unless time rises, magnitudes are physical, and saving loses nothing."""
-    check_times(case)
-    check_magnitudes(case)
-    if round_trip:
-        check_round_trip(case)
+def check_case(case: Case) -> None:
+    """Raise AssertionError unless time rises and magnitudes are physical."""
+    _check_times(case)
+    _check_magnitudes(case)
 
 
-def check_times(case: Case) -> None:
+def _check_times(case: Case) -> None:
     """Time rises at each signal's rate, and standard tracks are of their standard kind."""
     for name, signal in case.signals.items():
         time, rate_hz = signal["time"].values, signal.attrs["rate_hz"]
@@ -59,7 +57,7 @@ def check_times(case: Case) -> None:
     )
 
 
-def check_magnitudes(case: Case) -> None:
+def _check_magnitudes(case: Case) -> None:
     """Signals and attributes with fixed names have sizes that a body can produce."""
     for name, signal in case.signals.items():
         family = name.partition("_")[0] if name.startswith(("ecg_", "carotid_")) else name

@@ -12,9 +12,8 @@ from cprframe._errors import InputError
 from cprframe._plugins.reader import Reader
 from cprframe._plugins.registry import check_declaration
 from cprframe._reading.find import Found, make_readers, survey
-from cprframe._reading.read import read, read_found
-from cprframe._reading.sources import single_file
-from cprframe.testing._case_checks import check_case
+from cprframe._reading.read import read_found
+from cprframe.testing._case_checks import check_case, check_round_trip
 
 _FOREIGN = {
     "noise.bin": np.random.default_rng(0).bytes(4096),
@@ -58,18 +57,19 @@ class ReaderContract:
             for path in (tmp_path / name, tmp_path / f"{name}.folder" / own_name):
                 path.parent.mkdir(exist_ok=True)
                 path.write_bytes(content)
-                claims = self.reader().recognises(single_file(path))
-                assert not claims, f"it claims {content[:30]!r} in a file named {path.name}"
+                seen = survey(path, [self.reader()])
+                assert not seen.warnings, seen.warnings[0]
+                assert not seen.recordings, (
+                    f"it claims {content[:30]!r} in a file named {path.name}"
+                )
 
     def test_gives_physical_units(self, sample: Path) -> None:
         case = read_found(self._found(sample))
         assert case.signals or case.tracks, "the case is empty"
         check_case(case)
 
-    def test_survives_a_round_trip(self, sample: Path, tmp_path: Path) -> None:
-        case = read_found(self._found(sample))
-        case.save(tmp_path / "case.h5")
-        assert read(tmp_path / "case.h5") == case, "the case file differs from the case"
+    def test_survives_a_round_trip(self, sample: Path) -> None:
+        check_round_trip(read_found(self._found(sample)))
 
     def test_reads_packed_input_alike(self, sample: Path, tmp_path: Path) -> None:
         with zipfile.ZipFile(tmp_path / "packed.zip", "w") as archive:

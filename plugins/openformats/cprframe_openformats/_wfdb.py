@@ -24,6 +24,7 @@ from cprframe_openformats._wfdb_marks import read_marks, tracks_from_marks
 
 _RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s|$)")
 _PLAIN_NAME = re.compile(r"[-\w]+(\.\w+)?")
+_FULL_SIGNAL_LINE = 8  # fields; one that is cut sooner would read with a wrong gain or zero
 _REFERENCE_MARKS = ".atr"
 _BYTES_PER_SAMPLE = {"8": 1, "80": 1, "310": 4 / 3, "311": 4 / 3, "212": 1.5, "16": 2, "61": 2}
 _BYTES_PER_SAMPLE |= {"160": 2, "24": 3, "32": 4, "508": 0, "516": 0, "524": 0}
@@ -48,6 +49,9 @@ class WfdbReader(Reader):
         header = files[0]
         if _header_of(header) is None:
             raise InputError(header, "needs its WFDB header (.hea) beside it")
+        last = decode_text(header.read(), header).split("\n")[-1].split()
+        if last and not last[0].startswith("#") and len(last) < _FULL_SIGNAL_LINE:
+            raise InputError(header, "ends in the middle of a line. Is it cut short?")
         for name in _named_files(header):
             if header.sibling(name) is None:
                 raise InputError(header, f"needs the file {name} beside it")

@@ -21,6 +21,7 @@ class MrxReader(Reader):
     """Philips HeartStart MRx event summary (.MRX folder or .TGZ), or one 12-lead XML file."""
 
     name = "philips"
+    folder = True
     takes_mapping = True
 
     def recognises(self, file: File) -> bool:

@@ -50,18 +50,20 @@ def _distribution(name: str, values: Numbers, target: Range, otherwise: str) -> 
 
 
 def fraction_and_pauses(timeline: Timeline, window: Intervals, long_pause_s: float) -> Values:
-    """A pause belongs, with its whole length, to the window in which it starts."""
+    """A pause counts in the window in which it starts, and may be the longest of any it reaches."""
     observed_s = (timeline.observed & window).total
     values: Values = {"compression_coverage": observed_s / (timeline.arrest & window).total}
     if not observed_s:
         names = "compression_fraction", "pause_count", "long_pause_count", "longest_pause"
         return values | dict.fromkeys(names, Unknown("no signal shows compressions in the arrest"))
-    lengths = timeline.pauses.durations[window.contains(timeline.pauses.start)]
+    pauses = timeline.pauses
+    lengths = pauses.durations[window.contains(pauses.start)]
+    reaching = pauses.durations[window.overlap(pauses.start, pauses.end) > 1e-9]
     return values | {
         "compression_fraction": (timeline.compressing & window).total / observed_s,
         "pause_count": lengths.size,
         "long_pause_count": int(np.sum(lengths > long_pause_s + 1e-9)),
-        "longest_pause": float(lengths.max(initial=0)),
+        "longest_pause": float(reaching.max(initial=0)),
     }
 
 
@@ -150,7 +152,11 @@ class Breaths:
 def shock_pauses(table: pd.DataFrame, window: Intervals) -> Values:
     """The median pauses of the shocks in the window."""
     inside = window.contains(table["time_s"].to_numpy())
-    why = "no shock has that pause in arrest and in view" if inside.any() else "there was no shock"
+    why = (
+        "no compressions were seen on that side of a shock, within its arrest"
+        if inside.any()
+        else "there was no shock"
+    )
     names = "pre_shock_pause", "post_shock_pause", "peri_shock_pause"
     return {name: _median(table[f"{name}_s"].to_numpy()[inside], why) for name in names}
 

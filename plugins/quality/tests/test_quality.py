@@ -116,7 +116,8 @@ def test_pauses_shocks_and_minutes():
     assert minutes["start_s"] == [100, 160]
     assert minutes["compression_fraction"] == pytest.approx([46 / 60, 38 / 50])
     assert minutes["compression_rate_per_min"] == [120, 150]
-    assert minutes["longest_pause_s"] == [15, 5]
+    assert minutes["longest_pause_s"] == [15, 15]
+    assert minutes["pause_count"] == [2, 2]
     assert minutes["ventilation_rate_per_min"] == [15, 6]
     assert minutes["etco2_mmhg"] == [20, 30]
     assert minutes["shock_count"] == [0, 2]

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 import cprframe
 from cprframe import InputError, Intervals
+from cprframe.testing import ReaderContract
+from cprframe_zoll._code_review import CodeReviewReader
 
 LONG = """Second,Millisecond,Depth (inches),Rate (CPM),Release Velocity (MM/S),Valid/Invalid
 61,20,2.00,3,9999,Valid
@@ -83,3 +85,13 @@ def test_damage_gives_a_case_or_a_clear_error(read, data):
         if isinstance(outcome, InputError)
         else outcome.provenance.inputs
     )
+
+
+class TestContract(ReaderContract):
+    reader = CodeReviewReader
+
+    @pytest.fixture
+    def sample(self, tmp_path_factory):
+        path = tmp_path_factory.mktemp("sample") / "compressions.csv"
+        path.write_text(LONG)
+        return path
