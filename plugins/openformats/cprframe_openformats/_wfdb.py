@@ -24,7 +24,7 @@ from cprframe_openformats._wfdb_marks import read_marks, tracks_from_marks
 
 _RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s|$)")
 _PLAIN_NAME = re.compile(r"[-\w]+(\.\w+)?")
-_FULL_SIGNAL_LINE = 8  # fields; one that is cut sooner would read with a wrong gain or zero
+_FULL_SIGNAL_LINE = 9  # fields; one that is cut sooner would read with a wrong gain or no name
 _REFERENCE_MARKS = ".atr"
 _BYTES_PER_SAMPLE = {"8": 1, "80": 1, "310": 4 / 3, "311": 4 / 3, "212": 1.5, "16": 2, "61": 2}
 _BYTES_PER_SAMPLE |= {"160": 2, "24": 3, "32": 4, "508": 0, "516": 0, "524": 0}
