@@ -1,3 +1,3 @@
-from cprframe._cli import main
+from cprframe._cli import program
 
-main()
+program()

@@ -1,11 +1,13 @@
 """The files that an analysis leaves in its folder."""
 
+import json
 import os
 from pathlib import Path
 from typing import Literal
 
 from cprframe._annotations.write import annotations_csv
 from cprframe._case.case import Case
+from cprframe._case.columns import checked_name
 from cprframe._case.records import Input, Metric, Record, Recording, StepRecord
 from cprframe._writing import csv_text, write_file
 
@@ -21,6 +23,8 @@ class MetricsFile(Record):
     inputs: tuple[Input, ...]
     pipeline: str | None
     cprframe_version: str | None
+    tables: list[str]
+    """Each is in the file ``<name>.csv``."""
 
     @classmethod
     def of(cls, case: Case) -> "MetricsFile":
@@ -32,6 +36,7 @@ class MetricsFile(Record):
             inputs=case.provenance.inputs,
             pipeline=case.provenance.pipeline,
             cprframe_version=case.provenance.cprframe_version,
+            tables=list(case._tables),
         )
 
 
@@ -56,9 +61,19 @@ def write_outputs(
 
         texts["report.html"] = report_html(case, plotting_url)
     texts["metrics.json"] = MetricsFile.of(case).model_dump_json(indent=2) + "\n"
+    outdated = _earlier_results(Path(folder)) - texts.keys()
     case.save(Path(folder, "case.h5"))
     for name, text in texts.items():
         write_file(Path(folder, name), text)
-    if not report:  # an earlier one would show figures that no longer hold
-        Path(folder, "report.html").unlink(missing_ok=True)
+    for name in outdated:  # they would show figures that no longer hold
+        Path(folder, name).unlink(missing_ok=True)
     return ["case.h5", *texts]
+
+
+def _earlier_results(folder: Path) -> set[str]:
+    """The files that an earlier analysis may have left, and this one may not write."""
+    try:
+        tables = json.loads((folder / "metrics.json").read_bytes())["tables"]
+        return {"report.html", *(f"{checked_name(name, 'a table')}.csv" for name in tables)}
+    except (OSError, ValueError, LookupError, TypeError):
+        return set()

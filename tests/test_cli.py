@@ -37,6 +37,16 @@ def test_the_demo_is_marked_as_simulated_and_finds_its_truth(cli, tmp_path):
     assert not (again / "report.html").exists()
 
 
+def test_a_new_analysis_leaves_no_outdated_file_and_keeps_others(cli, tmp_path):
+    cli("demo", "-o", tmp_path)
+    (tmp_path / "notes.csv").write_text("mine")
+    Case().save(tmp_path / "empty.h5")
+    cli("analyze", tmp_path / "empty.h5", "-o", tmp_path, "--no-report")
+    names = {path.name for path in tmp_path.iterdir()}
+    assert {"notes.csv", "minutes.csv"} <= names
+    assert not names & {"shocks.csv", "report.html"}
+
+
 def test_the_simulator_is_seeded(cli, tmp_path):
     cli("simulate", "-o", tmp_path, "--seed", 4, "--count", 2)
     assert cprframe.read(tmp_path / "simulated-004.h5") == simulate(4).case

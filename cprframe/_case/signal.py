@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
@@ -57,7 +58,10 @@ def on_grid(
     attrs = {"units": clean_text(unit), "rate_hz": float(rate_hz)}
     if description:
         attrs["description"] = clean_text(description)
-    return xr.DataArray(samples, {"time": ("time", time, {"units": "s"})}, "time", attrs=attrs)
+    # Given plain arrays, xarray would import Dask wherever that is installed: half a second.
+    axis = xr.Variable("time", pd.Index(time, copy=False), {"units": "s"})
+    data = xr.Variable("time", samples, fastpath=True)
+    return xr.DataArray(data, xr.Coordinates({"time": axis}), "time", attrs=attrs)
 
 
 def checked_signal(name: str, signal: xr.DataArray) -> xr.DataArray:

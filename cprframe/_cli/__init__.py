@@ -3,6 +3,7 @@
 A command imports what it needs inside its function, so that ``--help`` answers at once.
 """
 
+import gc
 import importlib
 import sys
 from typing import Annotated
@@ -62,3 +63,13 @@ def main(args: list[str] | None = None) -> None:
     except InputError as error:
         say(f"cprframe: {error}", error=True)
         sys.exit(1)
+
+
+def program() -> None:
+    """`main`, as a process of its own."""
+    # Imports make a million lasting objects, which the collector would scan again and again.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -58,7 +58,9 @@ class _Frames:
             self.counts.append(counts)
             self.statuses.append(_status(bytes(samples.sample_status), len(counts)))
 
-    def convert(self, rate_hz: float) -> tuple[list[NDArray[np.float32]], NDArray[np.float64]]:
+    def convert(
+        self, name: str, rate_hz: float
+    ) -> tuple[list[NDArray[np.float32]], NDArray[np.float64]]:
         """Each frame's values, and the times of the marked samples."""
         sizes = np.array([len(status) for status in self.statuses])
         first = np.cumsum(sizes) - sizes
@@ -67,6 +69,7 @@ class _Frames:
         values = np.multiply(counts, scale, out=np.empty(counts.size, np.float32))
         status = np.frombuffer(b"".join(self.statuses), np.uint8)
         values[(status & _INVALID) != 0] = np.nan
+        values = _corrected(name, values)
         marked = np.flatnonzero((status & (_MARK | _INVALID)) == _MARK)
         frame = np.searchsorted(first, marked, side="right") - 1
         marks_s = np.array(self.starts_s)[frame] + (marked - first[frame]) / rate_hz
@@ -162,12 +165,15 @@ def read_waveforms(
             warnings.append(f"{name} changes its rate; the part at {rate_hz:g} Hz was left out.")
             continue
         group = found[name, unit, rate_hz]
-        values, marks[name] = group.convert(rate_hz)
-        description = _DESCRIPTIONS.get(name, "")
-        signal = signal_from_frames(
-            group.starts_s, values, rate_hz, unit, jitter_s=_JITTER_S, description=description
+        values, marks[name] = group.convert(name, rate_hz)
+        signals[name] = signal_from_frames(
+            group.starts_s,
+            values,
+            rate_hz,
+            unit,
+            jitter_s=_JITTER_S,
+            description=_DESCRIPTIONS.get(name, ""),
         )
-        signals[name] = signal.copy(deep=False, data=_corrected(name, signal.values))
     return signals, list(_mark_tracks(marks))
 
 
