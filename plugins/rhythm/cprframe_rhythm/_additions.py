@@ -10,22 +10,39 @@ from cprframe_rhythm._wavelet import RATE_HZ, Samples
 from cprframe_rhythm._windows import Windows
 
 BAND_EDGES_HZ = (0, 2, 3.5, 5.5, 8, 12, 30)
+HEIGHT_LEVELS = (4, 5, 6, 7)
+_EDGE_S = 0.15  # mirrored for the wavelets, a sloping end has a corner that looks like a QRS
+_FINEST_MV = 0.001
 _SWING_S = 0.2  # a wide QRS or half a wave of slow VF fits in it, and little drift does
 _CYCLE_S = (0.12, 1.5)  # 500 to 40 a minute
 
 
 def swings(ecg: Windows) -> tuple[Samples, ...]:
-    """The range of the signal within 0.2 s.
+    """The range of the signal within 0.2 s, about the line that joins the ends of that time.
 
     Returns:
-        The largest and the median, in mV; the median and the lower tenth against the largest;
-        and the quietest second's largest against the window's.
+        The largest and the median, as log10 of mV; the median and the lower tenth against the
+        largest; and the quietest second's largest against the window's.
     """
-    swing = np.ptp(parts(ecg.x, _SWING_S, _SWING_S / 2), axis=2)
+    pieces = parts(ecg.x, _SWING_S, _SWING_S / 2)
+    pieces -= (pieces[..., -1:] - pieces[..., :1]) * np.linspace(0, 1, pieces.shape[2])
+    swing = np.ptp(pieces, axis=2)
     low, median, largest = percentiles(swing, 10, 50, 100)
     second = min(round(2 / _SWING_S), swing.shape[1])
     quietest = scipy.ndimage.maximum_filter1d(swing, second).min(axis=1)
-    return largest, median, ratio(median, largest), ratio(low, largest), ratio(quietest, largest)
+    shares = (ratio(part, largest) for part in (median, low, quietest))
+    return _log(largest), _log(median), *shares
+
+
+def heights(ecg: Windows) -> tuple[Samples, ...]:
+    """Log10 of each wavelet level's largest coefficient. Movement reaches only the slow ones."""
+    inner = slice(samples(_EDGE_S), -samples(_EDGE_S))
+    return tuple(_log(np.abs(ecg.detail(level)[:, inner]).max(axis=1)) for level in HEIGHT_LEVELS)
+
+
+def _log(size_mv: Samples) -> Samples:
+    """Sizes span three decades, and evenly drawn thresholds would miss those of asystole."""
+    return np.log10(np.maximum(size_mv, _FINEST_MV))
 
 
 def slope_spread(ecg: Windows) -> tuple[Samples, ...]:

@@ -26,7 +26,7 @@ def percentiles(x: Samples, *percents: float) -> Samples:
     ordered = np.sort(x)
     position = np.array(percents) / 100 * (x.shape[-1] - 1)
     below, above = (ordered[..., end(position).astype(int)] for end in (np.floor, np.ceil))
-    return np.moveaxis(below + position % 1 * (above - below), -1, 0)
+    return np.asarray(np.moveaxis(below + position % 1 * (above - below), -1, 0))
 
 
 def parts(x: Samples, length_s: float, step_s: float) -> Samples:

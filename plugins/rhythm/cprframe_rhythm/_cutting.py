@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -15,6 +16,7 @@ from cprframe_rhythm._readable import BRIDGE_S, is_ecg, leads, live_stretches, p
 from cprframe_rhythm._wavelet import RATE_HZ, Samples
 
 _LENGTH_STEP_S = 0.25  # few different lengths make large batches
+_MAINS_HZ = (50.0, 60.0)
 _AT_ONCE = 256  # windows, which bounds the memory for a recording of any length
 
 
@@ -96,9 +98,16 @@ def measure(runs: Sequence[Run], names: Sequence[str], impedance: xr.DataArray |
     chest = [] if impedance is None else _at_feature_rate(impedance)
     rows = [np.empty((0, len(names)))]
     for run in runs:
-        ecgs, zs = run.batches(run.stretch.values), run.batches(_beside(run, chest))
+        ecgs = map(_without_hum, run.batches(run.stretch.values))
+        zs = run.batches(_beside(run, chest))
         rows += [_features.compute(names, ecg, z) for ecg, z in zip(ecgs, zs, strict=True)]
     return np.concatenate(rows)
+
+
+def _without_hum(windows: Samples) -> Samples:
+    """Hum would pass for broad noise, and raise the denoising threshold until fine VF is lost."""
+    notches = [np.concatenate(scipy.signal.iirnotch(hz, 10, RATE_HZ)) for hz in _MAINS_HZ]
+    return np.asarray(scipy.signal.sosfiltfilt(notches, windows))
 
 
 def _at_feature_rate(signal: xr.DataArray) -> list[Stretch]:

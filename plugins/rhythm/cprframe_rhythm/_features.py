@@ -62,6 +62,7 @@ _PAPER: dict[str, Measure] = {
 }
 _ADDED: dict[str, Measure] = {
     "swing_max swing_median swing_median_share swing_low_share swing_quiet_share": added.swings,
+    " ".join(f"height_d{level}" for level in added.HEIGHT_LEVELS): added.heights,
     "slope_q1 slope_q2 slope_q3": added.slope_spread,
     "repeat cycle repeat_twice": lambda ecg: added.repetition(ecg.x),
     "slope_repeat slope_cycle slope_repeat_twice": lambda ecg: added.repetition(ecg.slope),

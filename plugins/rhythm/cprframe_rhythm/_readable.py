@@ -1,4 +1,4 @@
-"""Where an ECG shows the heart: not compressions, a shock, a saturated amplifier or a loose lead."""
+"""Where an ECG shows the heart: not compressions, a shock, saturation or a loose lead."""
 
 from collections.abc import Iterator
 
@@ -30,6 +30,8 @@ _CLIPPED_S = 0.1
 _CLIPPED_MV = 1.0
 _RECOVERY_S = 1.0
 _LARGEST_ECG_MV = 12.0
+# The baseline moves this far when pads go on, or after a shock that nobody marked.
+_LARGEST_DRIFT_MV = 3.0
 # Denoising would turn hum or hiss into a flat line, and so into asystole.
 _HUM_PERIOD_S = 0.02
 _HARMLESS_NOISE_MV = 0.025
@@ -102,12 +104,16 @@ def stuck(values: Samples, rate_hz: float) -> Intervals:
 
 
 def is_ecg(windows: Samples) -> NDArray[np.bool_]:
-    """Which windows are neither too small or large to come from a body, nor mere noise."""
+    """Which windows have the size of an ECG, on a usable baseline, and are not mere noise."""
     size = np.ptp(windows, axis=1)
     smooth = scipy.ndimage.uniform_filter1d(windows, samples(_HUM_PERIOD_S))
+    baseline = scipy.ndimage.uniform_filter1d(smooth, samples(0.5))
     noise = percentiles(np.abs(windows - smooth), 50)[0]
-    waves = smooth - scipy.ndimage.uniform_filter1d(smooth, samples(0.5))
-    drowned = (noise > _HARMLESS_NOISE_MV) & (
-        np.ptp(waves[:, samples(0.1) : -samples(0.1)], axis=1) < _MIN_RANGE_OVER_NOISE * noise
+    edge = samples(_HUM_PERIOD_S)
+    waves = np.ptp((smooth - baseline)[:, edge:-edge], axis=1)
+    return np.asarray(
+        (size >= _DEAD_MV)
+        & (size <= _LARGEST_ECG_MV)
+        & (np.ptp(baseline, axis=1) <= _LARGEST_DRIFT_MV)
+        & ((noise <= _HARMLESS_NOISE_MV) | (waves >= _MIN_RANGE_OVER_NOISE * noise))
     )
-    return np.asarray((size >= _DEAD_MV) & (size <= _LARGEST_ECG_MV) & ~drowned)

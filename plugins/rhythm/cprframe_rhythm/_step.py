@@ -41,8 +41,10 @@ class Rhythm(Classifier):
     """The length of ECG that is classified at once. Another length needs a model of its own."""
     min_window_s: float = Field(3.0, ge=2, le=30)
     """A pause shorter than a window is read as one window, if it leaves this much clean ECG."""
-    compression_margin_s: float = Field(0.25, ge=0, le=10)
-    """ECG this close to compressions is left out."""
+    before_compressions_s: float = Field(0.25, ge=0, le=10)
+    """ECG this soon before compressions is left out."""
+    after_compressions_s: float = Field(0.75, ge=0, le=10)
+    """ECG this soon after compressions is left out, while the recorder's baseline settles."""
     after_shock_s: float = Field(3.0, ge=0, le=60)
     """ECG this soon after a shock is left out."""
 
@@ -72,26 +74,18 @@ class Rhythm(Classifier):
 
     def segments(self, case: Case) -> Segments:
         """Windows that do not overlap, each within one rhythm that a human has marked."""
-        marks, quiet = case.tracks.origins("rhythm").get("human"), self._quiet(case)
-        runs = [
-            run
-            for label in ([] if marks is None else np.unique(marks.label))
-            if marks is not None
-            for run in cut(
-                case,
-                marks.intervals(label) & quiet,
-                self.window_s,
-                self.min_window_s,
-                overlap=False,
-            )
-        ]
+        marks = case.tracks.origins("rhythm").get("human", Track("rhythm"))
+        quiet, runs = self._quiet(case), []
+        for label in np.unique(marks.label):
+            time = marks.intervals(label) & quiet
+            runs += cut(case, time, self.window_s, self.min_window_s, overlap=False)
         found = _segments(runs, _FEATURES, case)
         # A window's last sample may last a moment longer than the mark.
         return found.replace(label=window_labels(case, "rhythm", found.start_s, found.end_s, 0.99))
 
     def _quiet(self, case: Case) -> Intervals:
-        margin = self.compression_margin_s
-        return ~(compressed(case)[0].widen(margin, margin) | shocked(case, self.after_shock_s))
+        busy = compressed(case)[0].widen(self.before_compressions_s, self.after_compressions_s)
+        return ~(busy | shocked(case, self.after_shock_s))
 
     def _classify(
         self, model: Model, runs: Sequence[Run], case: Case
@@ -140,8 +134,8 @@ def _track(runs: Sequence[Run], names: Sequence[str], chances: Samples) -> Track
             part = slice(int(first), int(last))
             for start, end, k, chance in episodes(run.start_s[part], run.end_s[part], own[part]):
                 # Resampling, or a window left out, must not make two rows overlap.
-                start_s = max(start, rows[-1][1]) if rows else start
-                rows.append((start_s, end, names[k], chance, run.lead))
+                free_from = rows[-1][1] if rows else start
+                rows.append((max(start, free_from), end, names[k], chance, run.lead))
     start_s, end_s, label, probability, lead = ([row[k] for row in rows] for k in range(5))
     return Track(
         "rhythm",

@@ -14,11 +14,11 @@ from cprframe_rhythm._step import Rhythm
 # The paper's features that are both cheap and telling. Its entropies alone cost ten times as much.
 _OF_THE_PAPER = (
     *("x1", "x2", "bCP", "count1", "count2", "count3", "vfleak", "tcsc", "mav", "frqbin", "kurt"),
-    *("A2", "A3", "m2_s", "v1", "v2", "v3", "v4", "v5", "v6", "v7", "v8", "Pf0", "Pnh", "LAC"),
+    *("A2", "A3", "v1", "v2", "v3", "v4", "v5", "v6", "v7", "v8", "Pf0", "Pnh", "LAC"),
 )
 FEATURES = (*_OF_THE_PAPER, *ADDED_ECG)
 PROTOCOL = Protocol(
-    folds=10, feature_sets={"ecg": FEATURES}, forest="extra_trees", trees=80, min_leaf=3
+    folds=10, feature_sets={"ecg": FEATURES}, forest="extra_trees", trees=100, min_leaf=3
 )
 
 
@@ -30,6 +30,6 @@ def validate(data: Path, seed: int = 0) -> Evaluation:
 
 
 def _source(segments: Segments, database: str) -> Source:
-    own = np.char.startswith(segments.patient, f"{database}/") & (segments.role == "")
+    own = np.char.startswith(segments.patient, f"{database}/") & (segments.role != "train")
     labels = Counter(segments.label[own & (segments.label != "")].tolist())
     return Source(name=database, segments=dict(sorted(labels.items())), credit=CREDITS[database])

@@ -25,7 +25,7 @@ def broken_rule(windows: Samples, mark: str) -> NDArray[np.str_]:
     windows = np.nan_to_num(windows)
     is_live = np.array([not len(stuck(window, RATE_HZ)) for window in windows])
     size_mv = np.ptp(bandpass(windows, RATE_HZ, 2, 30, order=2), axis=1)
-    waves = bandpass(windows, RATE_HZ, 1.5, 30, order=2)
+    waves = _waves(windows)
     regularity, cycle_s, _ = repetition(waves)
     power = np.abs(np.fft.rfft(waves)) ** 2
     slow_power = power[:, np.fft.rfftfreq(waves.shape[1], 1 / RATE_HZ) < 2.5].sum(axis=1)
@@ -38,3 +38,18 @@ def broken_rule(windows: Samples, mark: str) -> NDArray[np.str_]:
         (cycle_s > 60 / 120) & (mark == "VT"),
     ]
     return np.select(broken, list(RULES), "")
+
+
+def is_flutter(windows: Samples) -> NDArray[np.bool_]:
+    """Which windows correlate by 0.85 or more with themselves both one and two cycles later."""
+    once, _, twice = repetition(_waves(windows))
+    return np.asarray(np.minimum(once, twice) >= 0.85)
+
+
+def cycles_s(windows: Samples) -> Samples:
+    """The length of each window's cycle."""
+    return repetition(_waves(windows))[1]
+
+
+def _waves(windows: Samples) -> Samples:
+    return bandpass(windows, RATE_HZ, 1.5, 30, order=2)

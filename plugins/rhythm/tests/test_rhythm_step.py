@@ -1,0 +1,197 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cprframe
+from cprframe import Case, Intervals, Track, make_signal
+from cprframe.dsp import bandpass, resample
+from cprframe.testing import simulate
+from cprframe_rhythm import Rhythm
+from cprframe_rhythm._decoding import _COST_OF_A_CHANGE, _LEAST_PROBABILITY, steadiest_path
+
+RATE = 250
+TIME = np.arange(40 * RATE) / RATE
+NO_COMPRESSIONS = Track("compression_period", [], [])
+
+
+def beats(per_minute=70):
+    phase = (TIME + 0.4) % (60 / per_minute) - 0.3
+    waves = np.exp(-0.5 * (phase / 0.015) ** 2) + 0.25 * np.exp(-0.5 * ((phase - 0.25) / 0.05) ** 2)
+    return waves + hiss(0.005)
+
+
+def hiss(mv):
+    return np.random.default_rng(0).normal(0, mv, TIME.size)
+
+
+def run(*tracks, step=None, rate=RATE, **signals):
+    made = {
+        k: make_signal(v, rate, "ohm" if k == "impedance" else "mV") for k, v in signals.items()
+    }
+    return (step or Rhythm()).run(Case(made, tracks))
+
+
+def labelled(*tracks, **signals):
+    return run(*tracks, **signals).tracks[0]
+
+
+def spans(track):
+    return np.column_stack([track.coverage.start, track.coverage.end])
+
+
+def alike(label):
+    return "organised" if label in ("PEA", "PR") else label
+
+
+def test_every_interval_of_the_zoll_timeline(zoll_analysed, zoll_timeline):
+    found, truth = zoll_analysed.tracks.origins("rhythm")["rhythm"], zoll_timeline["rhythm"]
+    for start, end, label in zip(truth.start, truth.end, truth.label, strict=True):
+        part = found.within(Intervals(start, end))
+        assert set(part.label) == {alike(label)}, start
+        assert part.coverage.total > 0.8 * (end - start), start
+
+
+def test_the_zoll_sample_began_in_asystole_and_its_shock_ended_vf(zoll_analysed):
+    assert zoll_analysed.metrics["first_rhythm"].value == "AS"
+    (shock,) = zoll_analysed.tables["shock_rhythms"].itertuples()
+    assert (shock.rhythm_before, alike(shock.rhythm_after)) == ("VF", "organised")
+
+
+@pytest.mark.parametrize("strip", ["PE_2", "PE_23", "VF_1", "VF_24"])
+def test_strips_of_real_arrests_whatever_the_recorder(data, strip):
+    ecg = cprframe.read(data / "ohca_strips" / f"{strip}.csv").signals["ecg_pads"].values
+    recorded = [
+        (ecg, RATE),
+        (-ecg, RATE),
+        (2 * ecg + 1.5, RATE),
+        (0.6 * ecg, RATE),
+        (ecg[:1000], RATE),
+        (ecg + 0.05 * np.sin(2 * np.pi * 60 * TIME[: ecg.size]), RATE),
+        (bandpass(ecg, RATE, 1.5, 20, order=1), RATE),
+        *((resample(ecg, RATE, rate), rate) for rate in (100, 125, 128, 500)),
+    ]
+    for values, rate in recorded:
+        found = labelled(ecg_pads=values, rate=rate)
+        assert found.label.tolist() == ["VF" if strip.startswith("VF") else "organised"]
+        assert found.coverage.total == pytest.approx(values.size / rate, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_simulated_pauses_get_their_rhythm(seed):
+    simulation = simulate(seed)
+    periods, truth = simulation.truth["compression_period"], simulation.truth["rhythm"]
+    result = Rhythm().run(simulation.case.with_tracks(periods))
+    (found,) = result.tracks
+    right = sum((truth.intervals(k) & found.intervals(alike(k))).total for k in set(truth.label))
+    assert right > 0.95 * found.coverage.total
+    assert found.coverage.total > 0.7 * (truth.intervals() - periods.intervals()).total
+    assert not found.coverage & periods.intervals()
+    assert found.coverage == found.intervals()
+    assert not result.warnings
+
+
+def test_windows_fit_short_pauses_and_shorter_ones_stay_unknown():
+    periods = Track("compression_period", [0, 14.5, 23.5], [10, 20, 40])
+    assert spans(labelled(periods, ecg_pads=beats())) == pytest.approx(
+        np.array([[10.75, 14.25]]), abs=0.01
+    )
+
+
+def test_single_compressions_count_too():
+    found = labelled(Track("compression", np.arange(10, 20, 0.55)), ecg_pads=beats())
+    assert len(found) == 2
+    assert not found.coverage & Intervals(9.7, 20.2)
+
+
+def test_an_ecg_alone_is_labelled_with_a_warning():
+    result = run(ecg_ii=beats())
+    assert result.tracks[0].label.tolist() == ["organised"]
+    assert 0.5 < result.tracks[0].columns["probability"][0] <= 1
+    assert "Nothing is known about compressions in 40 s" in result.warnings[0]
+
+
+def test_a_sensor_lost_amid_compressions_makes_no_pause():
+    periods = Track("compression_period", [10], [20], coverage=Intervals(0, 20))
+    assert spans(labelled(periods, ecg_pads=beats())) == pytest.approx(np.array([[0, 9.75]]), 0.01)
+
+
+def test_a_shock_is_skipped():
+    found = labelled(Track("shock", [20]), ecg_pads=beats())
+    assert spans(found) == pytest.approx(np.array([[0, 19.5], [23, 40]]))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [np.nan, 0.0, 5.0, 30 * np.sin(9 * TIME), hiss(0.2), 0.5 * np.sin(2 * np.pi * 50 * TIME)],
+    ids=["missing", "dead", "saturated", "huge", "hiss", "hum"],
+)
+def test_a_faulty_lead_is_unknown_and_another_takes_over(fault):
+    pads = np.where((TIME >= 12) & (TIME < 28), fault, beats())
+    assert not labelled(ecg_pads=pads).coverage & Intervals(16, 24)
+    both = labelled(ecg_pads=pads, ecg_ii=beats(), ecg_avr=beats())
+    assert both.columns["source"].tolist() == ["ecg_pads", "ecg_ii", "ecg_pads"]
+    assert set(both.label) == {"organised"}
+    assert both.coverage.total == pytest.approx(40, abs=0.01)
+
+
+def test_pads_with_an_open_circuit_are_not_read():
+    found = labelled(ecg_pads=hiss(0.01), impedance=np.where(TIME < 20, 90.0, 2000.0))
+    assert (found.label.tolist(), found.coverage) == (["AS"], Intervals(0, 20))
+
+
+def test_an_odd_invalid_sample_does_not_break_the_label():
+    ecg = beats()
+    ecg[::400] = np.nan
+    assert labelled(ecg_pads=ecg).coverage.total > 39.9
+
+
+def test_the_wait_between_slow_beats_is_not_asystole():
+    assert labelled(ecg_pads=beats(per_minute=14)).label.tolist() == ["organised"]
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [
+        {"ecg_filtered": beats()},
+        {"ecg_pads": beats()[::10], "rate": 25},
+        {"ecg_pads": beats()[:600]},
+        {"ecg_pads": 1000 * beats()},
+        {"ecg_pads": np.zeros(5000)},
+        {"ecg_pads": np.full(5000, np.nan)},
+        {"ecg_pads": np.empty(0), "impedance": np.empty(0)},
+    ],
+)
+def test_nothing_to_read_is_a_reason(signals):
+    result = run(NO_COMPRESSIONS, **signals)
+    assert (len(result.tracks[0]), result.tracks[0].coverage.total) == (0, 0)
+    assert result.reason
+
+
+def test_another_window_needs_another_model():
+    with pytest.raises(cprframe.InputError, match="window_s"):
+        run(ecg_pads=beats(), step=Rhythm(window_s=6))
+
+
+@given(st.lists(st.tuples(st.floats(0, 40), st.floats(0, 5)), max_size=5), st.integers(60, 400))
+def test_rows_never_overlap_or_enter_a_gap(gaps, rate):
+    time = np.arange(20 * rate) / rate
+    missing = Intervals([start for start, _ in gaps], [sum(gap) for gap in gaps])
+    ecg = np.where(missing.contains(time), np.nan, np.interp(time, TIME, beats()))
+    found = labelled(ecg_pads=ecg, rate=rate)
+    assert (found.start[1:] >= found.end[:-1]).all()
+    assert (found.end > found.start).all()
+    assert (found.end <= 20 + 1e-9).all()
+    assert not found.coverage & missing.widen(-0.04, -0.04)
+
+
+@given(st.integers(0, 999))
+def test_the_path_is_the_best_of_all(seed):
+    chances = np.random.default_rng(seed).dirichlet([0.3] * 3, size=6)
+    paths = np.indices([3] * 6).reshape(6, -1).T
+
+    def worth(path):
+        evidence = np.log(np.maximum(chances, _LEAST_PROBABILITY))[np.arange(6), path].sum(axis=-1)
+        return evidence - _COST_OF_A_CHANGE * np.count_nonzero(np.diff(path), axis=-1)
+
+    assert worth(steadiest_path(chances)) == pytest.approx(worth(paths).max())
