@@ -69,7 +69,7 @@ def compare(
     if not has_intervals:
         track, reference = track.replace(end=None), reference.replace(end=None)
     found, true = track.within(time), reference.within(time)
-    rows, true_rows = _match(found, true, tolerance_s)
+    rows, true_rows = match_marks(found, true, tolerance_s)
     offsets = found.start[rows] - true.start[true_rows]
     shared = [
         key for key, v in found.columns.items() if key in true.columns and v.dtype.kind == "f"
@@ -96,7 +96,7 @@ def compare(
     )
 
 
-def _match(found: Track, true: Track, tolerance_s: float) -> tuple[Rows, Rows]:
+def match_marks(found: Track, true: Track, tolerance_s: float) -> tuple[Rows, Rows]:
     """Pair marks one to one, the nearest first."""
     reach = tolerance_s + 1e-9
     first = np.searchsorted(true.start, found.start - reach, side="left")

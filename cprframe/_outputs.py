@@ -1,14 +1,16 @@
 """The files that an analysis leaves in its folder."""
 
-import json
+import hashlib
+import itertools
 import os
 from pathlib import Path
 from typing import Literal
 
 from cprframe._annotations.write import annotations_csv
 from cprframe._case.case import Case
-from cprframe._case.columns import checked_name
 from cprframe._case.records import Input, Metric, Record, Recording, StepRecord
+from cprframe._errors import InputError
+from cprframe._reading.results import written_results
 from cprframe._writing import csv_text, write_file
 
 
@@ -23,11 +25,13 @@ class MetricsFile(Record):
     inputs: tuple[Input, ...]
     pipeline: str | None
     cprframe_version: str | None
+    annotations_sha256: str
+    """Of annotations.csv as it was written, which tells whether someone has edited it."""
     tables: list[str]
     """Each is in the file ``<name>.csv``."""
 
     @classmethod
-    def of(cls, case: Case) -> "MetricsFile":
+    def of(cls, case: Case, annotations: str) -> "MetricsFile":
         return cls(
             metrics=dict(case.metrics),
             steps=case.provenance.steps,
@@ -36,6 +40,7 @@ class MetricsFile(Record):
             inputs=case.provenance.inputs,
             pipeline=case.provenance.pipeline,
             cprframe_version=case.provenance.cprframe_version,
+            annotations_sha256=hashlib.sha256(annotations.encode()).hexdigest(),
             tables=list(case._tables),
         )
 
@@ -60,20 +65,28 @@ def write_outputs(
         from cprframe._report.page import report_html
 
         texts["report.html"] = report_html(case, plotting_url)
-    texts["metrics.json"] = MetricsFile.of(case).model_dump_json(indent=2) + "\n"
-    outdated = _earlier_results(Path(folder)) - texts.keys()
+    texts["metrics.json"] = (
+        MetricsFile.of(case, texts["annotations.csv"]).model_dump_json(indent=2) + "\n"
+    )
+    earlier = written_results(Path(folder))
+    outdated = earlier - {"case.h5", *texts}
+    kept = [] if "annotations.csv" in earlier else _set_aside(Path(folder, "annotations.csv"))
     case.save(Path(folder, "case.h5"))
     for name, text in texts.items():
         write_file(Path(folder, name), text)
     for name in outdated:  # they would show figures that no longer hold
         Path(folder, name).unlink(missing_ok=True)
-    return ["case.h5", *texts]
+    return ["case.h5", *texts, *kept]
 
 
-def _earlier_results(folder: Path) -> set[str]:
-    """The files that an earlier analysis may have left, and this one may not write."""
+def _set_aside(path: Path) -> list[str]:
+    """An annotations.csv that a human wrote or edited is renamed, never overwritten."""
+    if not path.is_file():
+        return []
+    names = (path.with_name(f"annotations-kept-{number}.csv") for number in itertools.count(1))
+    free = next(name for name in names if not name.exists())
     try:
-        tables = json.loads((folder / "metrics.json").read_bytes())["tables"]
-        return {"report.html", *(f"{checked_name(name, 'a table')}.csv" for name in tables)}
-    except (OSError, ValueError, LookupError, TypeError):
-        return set()
+        path.rename(free)
+    except OSError as error:
+        raise InputError(path, f"holds edits and cannot be renamed: {error.strerror}") from error
+    return [f"{free.name} (your own annotations.csv)"]

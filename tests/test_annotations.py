@@ -8,6 +8,7 @@ from cprframe import Case, InputError, Intervals, Track, make_signal
 from cprframe._annotations.apply import annotate
 from cprframe._annotations.write import annotations_csv
 from cprframe._writing import csv_cell, plain_text
+from cprframe.testing import simulate
 
 CASE = Case(
     {"depth": make_signal(np.zeros(1000), 1, "mm")},
@@ -62,14 +63,69 @@ def test_a_second_review_keeps_the_first(marked):
     assert human.to_frame().to_numpy().tolist() == [[10, 20, "AS"], [20, 40, "PEA"]]
 
 
-def test_an_exported_file_adds_only_what_was_edited(marked):
-    header, *rows = annotations_csv(CASE.tracks.all(), CASE.span).splitlines()
-    assert marked(*rows, header=header).tracks.all() == CASE.tracks.all()
-    edited = marked(
-        *(row.replace("600,900", "600,800") for row in rows if "arrest" in row), header=header
-    )
-    assert list(edited.tracks["arrest"].intervals()) == [(0, 400), (600, 800)]
-    assert "from 'step' were taken as human marks" in edited.warnings[0]
+@pytest.fixture
+def edited(marked):
+    """Gives back the case's exported file, after a replacement in its text."""
+
+    def apply(old="", new="", *more, case=CASE, exported=CASE):
+        text = annotations_csv(exported.tracks.all(), exported.span)
+        assert old in text
+        header, *rows = text.replace(old, new).splitlines()
+        padded = [row + "," * (header.count(",") - row.count(",")) for row in more]
+        return marked(*rows, *padded, header=header, case=case)
+
+    return apply
+
+
+def test_an_unedited_export_holds_no_marks(edited):
+    case = edited()
+    assert case.tracks.all() == CASE.tracks.all()
+    assert "holds no new marks" in case.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("edit", "arrests", "human"),
+    [
+        (("arrest,step,600,900", "arrest,step,600,800"), [(0, 400), (600, 800)], [(600, 900)]),
+        (("arrest,step,600,900", "arrest,human,600,900"), [(0, 400), (600, 900)], [(600, 900)]),
+        (("arrest,step,0,400,\r\n", ""), [(600, 900)], [(0, 400)]),
+        (("", "", "arrest,,950,990,"), [(0, 400), (600, 900), (950, 990)], [(950, 990)]),
+        (
+            ("arrest,step,600,900", "arrest,step,600,800", "reviewed,,0,1000,arrest"),
+            [(0, 400), (600, 800)],
+            [(0, 1000)],
+        ),
+    ],
+)
+def test_in_an_export_only_the_edits_are_human(edited, edit, arrests, human):
+    case = edited(*edit)
+    assert list(case.tracks["arrest"].intervals()) == arrests
+    assert list(case.tracks.origins("arrest")["human"].coverage) == human
+    assert [track.name for track in case.tracks.all() if track.origin == "human"] == ["arrest"]
+
+
+def test_an_export_given_with_its_raw_recording_does_not_turn_estimates_into_marks(edited):
+    raw = simulate(0).case.crop(250, 480)
+    done = cprframe.analyze(raw)
+    assert edited(case=raw, exported=done).tracks.all() == raw.tracks.all()
+    case = edited(",200\r", ",150\r", case=raw, exported=done)
+    assert [track.name for track in case.tracks.all() if track.origin == "human"] == ["shock"]
+    assert case.tracks["shock"].columns["energy_selected_j"].tolist() == [150]
+
+
+def test_a_reviewers_name_is_human_and_two_are_refused(marked):
+    header = "track,origin,start_s,end_s,label"
+    case = marked("arrest,first,0,350,", "reviewed,first,0,500,arrest", header=header)
+    assert list(case.tracks["arrest"].intervals()) == [(0, 350), (600, 900)]
+    with pytest.raises(InputError, match="from both 'first' and 'second'"):
+        marked("arrest,first,0,350,", "arrest,second,0,360,", header=header)
+
+
+def test_time_far_outside_the_recording_is_left_out_with_a_warning(marked):
+    case = marked("arrest,-200,13870,", "shock,100,,", "shock,92450,,")
+    assert list(case.tracks["arrest"].intervals()) == [(-200, 1000)]
+    assert 92450 not in case.tracks["shock"].start
+    assert sum("outside the recording" in warning for warning in case.warnings) == 2
 
 
 def test_human_marks_and_their_coverage_survive_export(marked):
@@ -91,6 +147,7 @@ def test_human_marks_and_their_coverage_survive_export(marked):
     [
         ("arrest,10,,", "line 2.*end_s"),
         ("arrest,10,5,", "line 2.*end_s"),
+        ("arrest,10,10,", "line 2.*cannot end where"),
         ("arrest,ten,20,", "line 2"),
         ("shock,10,20,", "line 2.*points"),
         ("arrest,10000,350000,", "outside the recording"),
@@ -105,6 +162,7 @@ def test_a_wrong_row_is_refused(marked, row, message):
 def test_likely_slips_are_pointed_out(marked):
     assert "Did you mean 'arrest'" in marked("arest,1,20,").warnings[0]
     assert "'VFIB' is not a label" in marked("rhythm,1,20,VFIB").warnings[0]
+    assert "No metric reads 'pause'" in marked("pause,1,20,").warnings[0]
 
 
 @given(st.text(alphabet="=+-@' \ta1", max_size=5))

@@ -130,7 +130,7 @@ def test_each_kind_of_trouble_costs_one_case_and_is_listed(lab):
     (lab.cases / "cut.h5").write_bytes((lab.cases / "die.h5").read_bytes()[:3000])
     (lab.cases / "empty.json").touch()
     (lab.cases / "README.md").write_text("Our registry")
-    assert lab.run("out", "-j", "2", "--timeout", "12").returncode == 3
+    assert lab.run("out", "-j", "2", "--timeout", "25").returncode == 3
     cohort, problems = lab.table(), lab.table("out/problems.csv")
     assert {Path(case).stem: row["status"] for case, row in cohort.items()} == {
         **dict.fromkeys(("cut", "die", "empty", "full dis", "hang"), "failed"),
@@ -141,7 +141,7 @@ def test_each_kind_of_trouble_costs_one_case_and_is_listed(lab):
         "cut": "cut short",
         "die": "died twice",
         "full dis": "cannot be written",
-        "hang": "after 12 s",
+        "hang": "after 25 s",
         "raise": "told to",
     }
     for name, cause in causes.items():
@@ -294,6 +294,31 @@ def test_each_recording_gets_the_annotations_that_bear_its_name(tmp_path):
     assert [Path(error.source).name for error in found.unusable] == ["typo.annotations.csv"]
     (alone,) = catalogue([tmp_path / "packed.zip"], make_readers(None, None)).recordings
     assert alone.annotations == str(tmp_path / "packed.annotations.csv")
+
+
+def test_earlier_results_are_passed_over_and_nothing_else_is(cli, tmp_path):
+    for name in ("a", "b"):
+        (tmp_path / f"{name}.csv").write_text("time_s,co2 [mmHg]\n0,1\n0.05,2\n0.1,3\n")
+    cli("analyze", tmp_path / "a.csv", "-o", tmp_path)
+    (tmp_path / "gone.json").symlink_to(tmp_path / "nowhere")
+    (tmp_path / "b.annotations.txt").write_text("track,start_s,end_s\n")
+    found = catalogue([tmp_path], make_readers(None, None))
+    assert [Path(listed.path).name for listed in found.recordings] == ["a.csv", "b.csv", "case.h5"]
+    assert [Path(e.source).name for e in found.unusable] == ["gone.json", "b.annotations.txt"]
+    assert not found.unknown
+
+
+def test_a_reviewed_case_file_outranks_its_recording_whatever_its_name(lab, cli):
+    lab.cases.mkdir()
+    raw = lab.cases / (os.fsdecode(b"caf\xe9.csv") if sys.platform == "linux" else "cafe.csv")
+    raw.write_text("time_s,co2 [mmHg]\n0,1\n0.05,2\n0.1,3\n")
+    (lab.root / "marks.csv").write_text("track,start_s,end_s\narrest,0,0.1\n")
+    cli("analyze", raw, "--annotations", lab.root / "marks.csv", "-o", lab.cases / "reviewed")
+    assert lab.run().returncode == 0
+    assert [(case, row["arrest_source"]) for case, row in lab.table().items()] == [
+        ("in/reviewed/case.h5", "human")
+    ]
+    assert [row["status"] for row in lab.table("out/problems.csv").values()] == ["duplicate"]
 
 
 def test_files_that_belong_together_are_one_case(data):

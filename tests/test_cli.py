@@ -47,6 +47,16 @@ def test_a_new_analysis_leaves_no_outdated_file_and_keeps_others(cli, tmp_path):
     assert not names & {"shocks.csv", "report.html"}
 
 
+def test_a_users_annotations_are_never_overwritten_or_passed_over_in_silence(cli, tmp_path):
+    Case().save(tmp_path / "a.h5")
+    for name in ("annotations.csv", "a.annotations.csv"):
+        (tmp_path / name).write_text("mine")
+    for _ in range(2):
+        run = cli("analyze", tmp_path / "a.h5", "-o", tmp_path, "--no-report")
+    assert [path.read_text() for path in tmp_path.glob("annotations-kept-*")] == ["mine"]
+    assert "a.annotations.csv were not used" in run.out
+
+
 def test_the_simulator_is_seeded(cli, tmp_path):
     cli("simulate", "-o", tmp_path, "--seed", 4, "--count", 2)
     assert cprframe.read(tmp_path / "simulated-004.h5") == simulate(4).case

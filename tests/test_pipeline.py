@@ -148,6 +148,7 @@ def test_extending_the_default_sets_parameters_and_fits_new_steps_in(config):
         ("p.toml", 'steps = ["high", "high"]', "the id 'high' is taken"),
         ("p.toml", 'steps = ["count", "high"]', "list 'high' first"),
         ("p.toml", 'steps = ["high"]\nprefer.high = ["hihg"]', "line 2, .*Did you mean 'high'"),
+        ("p.toml", 'steps = ["quality", "compressions"]', "list 'compressions' first"),
         ("p.toml", "steps = [", "not valid TOML"),
         ("p.yaml", "steps: [high]\nsteps: [count]\n", "duplicate key"),
         ("p.yaml", "", "is empty"),

@@ -89,6 +89,8 @@ class _Marks:
             faults[f"'{name}' marks are points: empty end_s"] = ~np.isnan(end) & (end != start)
         else:
             faults[f"'{name}' needs an end_s after its start_s"] = ~np.isfinite(end) | (end < start)
+        if name == "arrest":
+            faults["an arrest cannot end where it starts"] = end == start
         for cause, is_wrong in faults.items():
             if is_wrong.any():
                 raise self._table.error(int(rows[is_wrong][0]), cause)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import uuid
 from collections.abc import Iterator
@@ -34,7 +35,8 @@ class Pool:
         running: dict[Future[Answer], Job] = {}
         while True:
             for job in islice(waiting, self.window - len(running)):
-                arguments = common, job.model_dump_json(), settings.timeout_s
+                # Unlike pydantic, json can write a file name that is not valid UTF-8.
+                arguments = common, json.dumps(job.model_dump()), settings.timeout_s
                 running[self.executor.submit(run_isolated, *arguments)] = job
             if not running:
                 return

@@ -62,6 +62,8 @@ class Receipt(Record):
     """A hash of the input and the annotations."""
     sha256: str
     """Of the recording: equal in duplicates, and in a case file that was made from it."""
+    is_marked: bool
+    """Whether marks from an annotations file went in, now or when a case file was made."""
     files: tuple[str, ...] = ()
     row: dict[str, Cell] = {}  # noqa: RUF012 (pydantic copies it)
     metrics: dict[str, Cell] = {}  # noqa: RUF012

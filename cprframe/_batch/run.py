@@ -31,7 +31,7 @@ class Batch:
     problems: list[Problem] = field(default_factory=list)
     analysed: int = 0
     _failed: dict[str, str] = field(default_factory=dict)
-    _duplicate_of: dict[str, str] = field(default_factory=dict)
+    _duplicates: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def plan(cls, roots: Sequence[Path], found: Catalogue, settings: Settings) -> Batch:
@@ -91,23 +91,28 @@ class Batch:
 
     def _sort_out_duplicates(self) -> list[Job]:
         """Keep one case for each content. Returns those that were duplicates and no longer are."""
+        ranked = []
+        for job in (job for job in self.todo if job.case not in self._failed):
+            if receipt := Receipt.load(self._folder(job)):
+                # Marks come first, and new ones before those in a case file.
+                rank = (
+                    not receipt.is_marked,
+                    not job.recording.annotations,
+                    job.recording.reader == "case",
+                )
+                ranked.append((rank, job, receipt.sha256, receipt.status))
         originals: dict[str, str] = {}
         promoted = []
-        self._duplicate_of = {}
-        for job in sorted(
-            self.todo,
-            key=lambda job: (not job.recording.annotations, job.recording.reader == "case"),
-        ):
-            receipt = None if job.case in self._failed else Receipt.load(self._folder(job))
-            if receipt is None:
+        self._duplicates = {}
+        for (is_unmarked, *_), job, sha256, status in sorted(ranked, key=lambda item: item[0]):
+            if originals.setdefault(sha256, job.case) == job.case:
+                promoted += [job] if status == "duplicate" else []
                 continue
-            if originals.setdefault(receipt.sha256, job.case) == job.case:
-                promoted += [job] if receipt.status == "duplicate" else []
-                continue
-            self._duplicate_of[job.case] = originals[receipt.sha256]
-            if receipt.status != "duplicate":
+            unused = "" if is_unmarked else "; its own marks were not used"
+            self._duplicates[job.case] = f"the same recording as {originals[sha256]}{unused}"
+            if status != "duplicate" and (receipt := Receipt.load(self._folder(job))):
                 jobs.clear(self._folder(job))
-                bare = receipt.model_dump(include={"stamp", "recipe", "content", "sha256"})
+                bare = receipt.model_dump(exclude={"status", "files", "row", "metrics", "targets"})
                 Receipt(status="duplicate", **bare).save(self._folder(job))
         return promoted
 
@@ -118,10 +123,8 @@ class Batch:
             cohort.add_problem(problem)
         for job in self.todo:
             receipt = Receipt.load(self._folder(job))
-            if job.case in self._duplicate_of:
-                unused = "; its annotations were not used" if job.recording.annotations else ""
-                cause = f"the same recording as {self._duplicate_of[job.case]}{unused}"
-                cohort.add_problem(Problem(job.case, "duplicate", cause))
+            if job.case in self._duplicates:
+                cohort.add_problem(Problem(job.case, "duplicate", self._duplicates[job.case]))
             elif job.case in self._failed or receipt is None:
                 cause = self._failed.get(job.case, "its results were removed during the batch")
                 cohort.add_problem(Problem(job.case, "failed", cause))
@@ -152,7 +155,7 @@ class _Namer:
         name = path.relative_to(self._bases[root]).as_posix() if root else path.name
         while self._given.setdefault(name, file) != file:
             name = "/".join(path.parts[-len(Path(name).parts) - 1 :])
-        return name
+        return name.encode(errors="backslashreplace").decode()
 
 
 def check_output(folder: Path, roots: Sequence[Path]) -> None:

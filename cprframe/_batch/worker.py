@@ -41,7 +41,7 @@ def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
         return False
     jobs.clear(folder)
     sha256, case = found.sha256(), _read(found)
-    case = analyze(annotate(case, marks) if marks else case, pipeline)
+    case = analyze(annotate(case, marks, pipeline) if marks else case, pipeline)
     names = write_outputs(
         case, folder, report=settings.report, plotting_url=f"../../{jobs.PLOTTING_SCRIPT}"
     )
@@ -52,6 +52,7 @@ def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
         recipe=jobs.recipe(job, settings),
         content=content,
         sha256=case.provenance.inputs[0].sha256 if case.provenance.inputs else sha256,
+        is_marked=any(source.reader == "annotations" for source in case.provenance.inputs),
         files=tuple(names),
         row=describe_case(case),
         metrics={name: metric.value for name, metric in case.metrics.items()},
@@ -96,7 +97,7 @@ def _answer(request: dict[str, str]) -> dict[str, object]:
         settings, pipeline = _prepared(request["settings"])
     except InputError as error:
         return {"refused": [error.source, error.cause]}
-    job = Job.model_validate_json(request["job"])
+    job = Job.model_validate(json.loads(request["job"]))
     try:
         return {"analysed": run_job(job, settings, pipeline)}
     except InputError as error:

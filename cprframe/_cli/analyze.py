@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from cprframe._cli.terminal import say
 
 if TYPE_CHECKING:
     from cprframe._case.case import Case
+    from cprframe._case.records import Input
     from cprframe._pipeline.config import Pipeline
 
 
@@ -30,6 +32,24 @@ def analyze(
     plan = load_pipeline(pipeline)
     case = open_case(source, plan, reader, mapping, annotations)
     deliver(cprframe.analyze(case, plan), output, report=report)
+    if annotations is None:
+        _point_out_marks(source, case.provenance.inputs)
+
+
+def _point_out_marks(source: Path, inputs: Sequence[Input]) -> None:
+    """A batch would take such a file by itself, and so give other numbers."""
+    from cprframe._reading.catalogue import plain_stem
+    from cprframe._reading.find import ANNOTATIONS_SUFFIX
+
+    stems = {plain_stem(name) for name in (source.name, *(i.name for i in inputs[:1]))}
+    places = [
+        folder / f"{stem}.{ANNOTATIONS_SUFFIX}"
+        for folder in (source.parent, source)
+        for stem in stems
+    ]
+    places += [source / ANNOTATIONS_SUFFIX] if not (source / "metrics.json").exists() else []
+    for path in sorted(filter(Path.is_file, places))[:1]:
+        say(f"Note: the marks in {path} were not used. To use them, add --annotations.")
 
 
 def open_case(
@@ -41,7 +61,7 @@ def open_case(
     from cprframe._pipeline.run import with_other_devices
 
     case = with_other_devices(cprframe.read(source, reader=reader, mapping=mapping), plan)
-    return annotate(case, annotations) if annotations else case
+    return annotate(case, annotations, plan) if annotations else case
 
 
 def deliver(case: Case, folder: Path, *, report: bool) -> None:

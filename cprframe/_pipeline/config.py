@@ -166,7 +166,8 @@ def _from_file(file: ConfigFile) -> Pipeline:
             raise file.error(["merge", position, "name"], f"'{other.name}' is taken: set another")
         if other.name:
             listed.add(other.name)
-    _check_order(file, steps)
+    if not config.extends:
+        _check_order(file, steps)
     _check_preferences(file, config, steps)
     prefer = {track: tuple(origins) for track, origins in config.prefer.items()}
     return Pipeline(config.name or file.path.stem, steps, prefer, config.merge)
@@ -187,8 +188,13 @@ def _place(new: Planned, steps: list[Planned], *, by_kind: bool) -> None:
 
 
 def _feeds(source: Planned, consumer: Planned) -> bool:
-    """Whether `source` provides something that `consumer` cannot do without."""
-    return bool(_provided(source) & set(consumer.step.needs if consumer.step else ()))
+    """Whether `source` provides something that `consumer` reads and does not make itself."""
+    return bool(_provided(source) & _wanted(consumer))
+
+
+def _wanted(planned: Planned) -> set[str]:
+    inputs = (*planned.step.needs, *planned.step.uses) if planned.step else ()
+    return {path for choice in inputs for path in choice.split("|")} - _provided(planned)
 
 
 def _provided(planned: Planned) -> set[str]:
@@ -196,15 +202,15 @@ def _provided(planned: Planned) -> set[str]:
 
 
 def _check_order(file: ConfigFile, steps: list[Planned]) -> None:
-    """A step that runs before the only source of its input would be skipped every time."""
+    """A step that runs before the only source of its input would never see it."""
     available: set[str] = set()
     for position, planned in enumerate(steps):
-        needs = set(planned.step.needs if planned.step else ()) - available - _provided(planned)
+        needs = _wanted(planned) - available
         for later in steps[position + 1 :]:
             if wanted := needs & _provided(later):
                 raise file.error(
                     ["steps"],
-                    f"'{planned.id}' needs {min(wanted)}, which '{later.id}' provides: "
+                    f"'{planned.id}' reads {min(wanted)}, which '{later.id}' provides: "
                     f"list '{later.id}' first",
                 )
         available |= _provided(planned)

@@ -6,11 +6,13 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 
 from cprframe._errors import InputError
 from cprframe._plugins.reader import Reader
-from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, make_readers, surveys
+from cprframe._reading.find import ANNOTATIONS_SUFFIX, Found, is_annotations, make_readers, surveys
+from cprframe._reading.results import by_products
 from cprframe._reading.sources import File, walk
 
 # Files that lie around in any folder. Another file that no reader knows may be a lost case.
@@ -76,7 +78,9 @@ def catalogue(
                 )
                 marks.update(_marks_near(found, root))
             for file in part.unclaimed:
-                if file.name.lower().endswith(ANNOTATIONS_SUFFIX):
+                if "annotations-kept-" in file.name:
+                    result.ignored.append(file.path)
+                elif is_annotations(file):
                     marks.add(file.path)
                 elif Path(file.name).suffix.lower() in _NOT_RECORDINGS and file.path != str(root):
                     result.ignored.append(file.path)
@@ -89,14 +93,11 @@ def catalogue(
 
 
 def _worth_a_look(files: Iterator[File], skip: Path | None) -> Iterator[File]:
-    """Leaves out `skip`, and all but the case file in a folder that `analyze` wrote."""
-    for file in files:
-        if skip is not None and Path(file.path).is_relative_to(skip):
-            continue
-        is_result = file.name.endswith((".csv", ".html")) or file.name == "metrics.json"
-        is_result &= not file.name.endswith(f".{ANNOTATIONS_SUFFIX}")
-        if not (is_result and file.sibling("metrics.json") and file.sibling("case.h5")):
-            yield file
+    """Leaves out the folder `skip`, and the tables and pages that earlier runs wrote."""
+    for folder, inside in groupby(files, lambda file: Path(file.path).parent):
+        if skip is None or not folder.is_relative_to(skip):
+            written = by_products(folder)
+            yield from (file for file in inside if Path(file.path).name not in written)
 
 
 def plain_stem(name: str) -> str:
@@ -118,13 +119,19 @@ def _pair(recordings: list[Listed], marks: set[str], result: Catalogue) -> None:
     """Give each recording the annotations file that bears its name, or its folder's."""
     by_name = {_plain(path): path for path in marks}
     held = Counter(parent for listed in recordings for parent in Path(listed.main).parents)
-    users: dict[str, list[Listed]] = defaultdict(list)
+    users: dict[str, set[str]] = defaultdict(set)
+    owned = []
     for listed in recordings:
         names = _annotation_names(listed, held)
-        own = list(dict.fromkeys(by_name[name] for name in names if name in by_name))
-        for path in own:
-            users[path].append(listed)
-        if len(own) > 1:
+        owned.append(list(dict.fromkeys(by_name[name] for name in names if name in by_name)))
+        for path in owned[-1]:
+            users[path].add(_plain(listed.main))
+    for listed, own in zip(recordings, owned, strict=True):
+        if own and len(users[own[0]]) > 1:
+            wanted = f"{Path(listed.path).name}.{ANNOTATIONS_SUFFIX}"
+            cause = f"{Path(own[0]).name} fits another recording too: name its own file {wanted}"
+            result.unusable.append(InputError(listed.path, cause))
+        elif len(own) > 1:
             both = " and ".join(Path(path).name for path in own[:2])
             result.unusable.append(InputError(listed.path, f"has two annotations files, {both}"))
         else:

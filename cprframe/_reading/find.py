@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -57,6 +58,11 @@ class Survey:
     """Files that cannot be opened, or that two readers claim."""
     warnings: list[str] = field(default_factory=list)
     """Readers that raised when asked."""
+
+
+def is_annotations(file: File) -> bool:
+    """Whether a file is named as an annotations file is, in any format."""
+    return bool(re.search(r"(^|\.)annotations(-kept-\d+)?\.\w+$", file.name, re.IGNORECASE))
 
 
 def make_readers(name: str | None, mapping: str | os.PathLike[str] | None) -> list[Reader]:
@@ -118,7 +124,7 @@ def surveys(files: Iterable[File], readers: Sequence[Reader]) -> Iterator[Survey
 
 
 def _claim(file: File, readers: Sequence[Reader], result: Survey) -> Found | None:
-    if not file.head or file.name.lower().endswith(ANNOTATIONS_SUFFIX):
+    if not file.head or is_annotations(file):
         return None
     claims, objections = [], []
     for reader in readers:

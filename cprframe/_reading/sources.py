@@ -149,6 +149,11 @@ def _by_name(files: list[File]) -> dict[str, File]:
     return found
 
 
+def _is_file(entry: os.DirEntry[str]) -> bool:
+    """A link that leads nowhere counts, so that it is reported and not lost."""
+    return entry.is_file() or not Path(entry.path).exists()
+
+
 class _DiskFolder:
     """Lists a folder once for all its files."""
 
@@ -166,7 +171,7 @@ class _DiskFolder:
 
     @cached_property
     def _files(self) -> dict[str, File]:
-        return _by_name([self.file(entry.name) for entry in self.entries if entry.is_file()])
+        return _by_name([self.file(entry.name) for entry in self.entries if _is_file(entry)])
 
     def files(self, subfolder: str = "") -> dict[str, File]:
         if not subfolder:

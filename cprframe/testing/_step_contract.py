@@ -72,7 +72,9 @@ class StepContract:
         self._expect_nothing(self._run(self._changed(lambda s: s[:0])))
 
     def test_all_nan_signals(self) -> None:
-        self._expect_nothing(self._run(self._changed(lambda s: s * np.nan)))
+        self._expect_nothing(
+            self._run(self._changed(lambda s: s.copy(data=np.full(s.size, np.nan))))
+        )
 
     def test_short_signals(self) -> None:
         start = self.example().span[0]

@@ -117,7 +117,8 @@ def test_leaving_warns_only_while_edits_are_unsaved(reviewing):
     asked = []
     reviewing.page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.dismiss()))
     reviewing.press("a")
-    reviewing.page.evaluate("location.reload()")
+    with reviewing.page.expect_event("dialog"):
+        reviewing.page.evaluate("setTimeout(() => location.reload())")
     reviewing.save()
     assert asked == ["beforeunload"]
     reviewing.page.reload()

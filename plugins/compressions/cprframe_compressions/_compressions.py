@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from cprframe import Case, Output, Result, Step
+from cprframe import Case, Output, Result, Step, Track
 from cprframe_compressions._choice import choose, joined, period_track
 from cprframe_compressions._findings import Findings, Limits
 from cprframe_compressions._impedance import from_impedance, unmoved
@@ -56,7 +56,8 @@ class Compressions(Step):
             self.min_depth_mm,
             self.min_impedance_ohm,
         )
-        ranked = self._search(case, limits)
+        marks = _device_marks(case)
+        ranked = self._search(case, marks, limits)
         if not ranked:
             return Result(reason=f"the recording has none of the sources {', '.join(self.sources)}")
         chosen, missed = choose(ranked)
@@ -69,8 +70,8 @@ class Compressions(Step):
             found.periods,
         )
         track = found.compressions.replace(columns=columns)
-        if "device" in ranked:
-            track = completed(track, case.tracks.origins("compression")["device"])
+        if marks is not None and "device" in ranked:
+            track = completed(track, marks)
         return Result(
             tracks=[track, period_track(track, found.periods)],
             reason="" if len(track) else _why_none(ranked),
@@ -81,10 +82,9 @@ class Compressions(Step):
             ],
         )
 
-    def _search(self, case: Case, limits: Limits) -> dict[str, Findings]:
+    def _search(self, case: Case, marks: Track | None, limits: Limits) -> dict[str, Findings]:
         """What each source that the case has shows, best first."""
         signals = {name: case.signals[name] for name in _SIGNALS if name in case.signals}
-        marks = case.tracks.origins("compression").get("device")
         found: dict[str, Findings] = {}
         for name in self.sources:
             if name in signals:
@@ -97,6 +97,13 @@ class Compressions(Step):
                 shaken = unmoved(signals["impedance"], found["impedance"], found[other].periods)
                 found[other] = found[other].without(shaken)
         return found
+
+
+def _device_marks(case: Case) -> Track | None:
+    """The marks of the device and of merged ones, never a human's or another step's."""
+    others = {"human", *(step.id for step in case.provenance.steps)}
+    marks = [t for origin, t in case.tracks.origins("compression").items() if origin not in others]
+    return Case(tracks=marks).tracks.get("compression")
 
 
 def _why_none(ranked: dict[str, Findings]) -> str:

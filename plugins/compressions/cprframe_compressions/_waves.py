@@ -26,6 +26,8 @@ _NUMEROV = np.array([1, 10, 1]) / 12
 _FROZEN_S = 2.0
 _LONGEST_NOISELESS_PAUSE_S = 60.0
 _NOISY_SHARE = 0.1  # of the samples differ from the one before
+_HOLD_S = 0.3  # noise of one step does not leave a signal unchanged for this long
+_HOLDING_SHARE = 0.02
 _CYCLE_WINDOW_S = 4.0
 _CYCLE_HOP_S = 1.0
 _PERIODIC = 0.5  # the autocorrelation at which half of a window's power repeats
@@ -73,7 +75,10 @@ def frozen(signal: xr.DataArray, periods: Intervals) -> Intervals:
         return still
     rest = (recorded(signal) - (still | periods).widen(_REST_S, _REST_S)).at_least(_REST_S)
     at_rest = repeats[rest.contains(time[1:])]
+    # A coarsely rounded signal flickers while it crosses a step, and holds still in between.
+    holds = Intervals.from_mask(repeats, rate_hz, time[0]).at_least(_HOLD_S) & rest
     is_noisy = at_rest.size and 1 - at_rest.mean() > _NOISY_SHARE
+    is_noisy = is_noisy and holds.total < _HOLDING_SHARE * rest.total
     return still if is_noisy else still.at_least(_LONGEST_NOISELESS_PAUSE_S)
 
 

@@ -175,3 +175,25 @@ def test_lifepak_false_marks_are_overruled_and_its_gaps_are_unknown(lifepak):
     periods = found(lifepak)[1]
     assert periods.start[0] > 7240
     assert periods.coverage.contains([4192, 7553]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("name", "step"), [("impedance", 1.0), ("acceleration", 0.5), ("acceleration", 1.0)]
+)
+def test_a_coarsely_rounded_signal_keeps_its_pauses(zoll, name, step):
+    signal = zoll.crop(130, 810).signals[name]
+    rounded = signal.copy(data=np.round(signal.values / step) * step)
+    periods = cprframe.analyze(cprframe.Case({name: rounded}), ["compressions"]).tracks[
+        "compression_period"
+    ]
+    pause = cprframe.Intervals(634, 652)  # the timeline's PEA, in which the device marks nothing
+    assert (pause & periods.coverage - periods.intervals()) == pause
+
+
+def test_a_merged_devices_marks_are_a_source(zoll):
+    marks = cprframe.Case(tracks=[zoll.crop(130, 600).tracks["compression"]])
+    case = cprframe.Case({"co2": zoll.crop(130, 600).signals["co2"]}).merge(marks, offset_s=0)
+    assert (
+        cprframe.analyze(case, ["compressions"]).tracks["compression_period"].intervals().total
+        > 400
+    )

@@ -101,7 +101,9 @@ def test_any_file_of_the_unpacked_folder_gives_the_same_case(data, mrx, tmp_path
             (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
     for part in ("", "INDEX.XML", "RWAVES.XML", "ECGP0000.WV", "TREND/TREND00.XML"):
-        assert cprframe.read(tmp_path / "B9A3EKRG.MRX" / part) == mrx
+        case = cprframe.read(tmp_path / "B9A3EKRG.MRX" / part)
+        assert case.provenance.inputs[0].sha256 == mrx.provenance.inputs[0].sha256
+        assert case.replace(provenance=mrx.provenance) == mrx
 
 
 def test_twelve_leads_equal_the_reference_librarys_without_the_calibration_pulse(mrx, twelve_lead):
