@@ -6,6 +6,7 @@ Each case runs here and not in its caller, so that a crash or a hang costs only 
 from __future__ import annotations
 
 import functools
+import gc
 import hashlib
 import json
 import os
@@ -109,6 +110,7 @@ def _answer(request: dict[str, str]) -> dict[str, object]:
 
 def main() -> None:
     """Answer requests until the caller closes the input, as it does by dying too."""
+    gc.set_threshold(100_000)  # as the command line does
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # what a plugin prints must not pass for an answer
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()

@@ -11,6 +11,7 @@ from cprframe.reading import read_table, signal_from_frames
 
 _M_S2_PER_COUNT = 9.80665 / 256  # as in the X Series' own export
 _LOWEST_CO2_MMHG = -1.0
+_JITTER_S = 0.012  # the device starts frames 8 ms early or late with no sample lost
 _TIME = "Time / s"
 _PERIOD = ("CC-period-start", "CC-period-stop")
 # Each file's name, and the columns by which it is known.
@@ -47,20 +48,31 @@ class CprdatReader(Reader):
         return [member for name in _FILES if (member := file.sibling(name))]
 
     def read(self, files: Sequence[File]) -> Case:
-        signals, tracks = {}, []
+        signals, tracks, warnings = {}, [], []
         for file in files:
             name = _listed_name(file)
             if not name:
                 raise InputError(file, f"is none of a CPRDAT case's files: {', '.join(_FILES)}")
             columns = _columns(file, _FILES[name])
             try:
-                if name not in _SIGNALS:
-                    tracks.append(_track(name, columns))
-                elif columns[0].size:
-                    signals[_SIGNALS[name][0]] = _signal(*_SIGNALS[name], *columns)
+                if name in _SIGNALS:
+                    if columns[0].size:
+                        signals[_SIGNALS[name][0]] = _signal(*_SIGNALS[name], *columns)
+                elif name == "Defibrillations.csv":
+                    tracks.append(_shocks(columns))
+                elif columns[0].size:  # with no row, nobody has marked anything yet
+                    start, end = columns
+                    if np.isnan(end[-1]):  # the signals' files come first, so their end is known
+                        end = np.append(end[:-1], max(Case(signals).span[1], start[-1]))
+                        warnings.append(
+                            f"The last row of {name} has no end; the recording's was taken."
+                        )
+                    tracks.append(_marks(name, start, end))
             except ValueError as error:
                 raise InputError(file, str(error)) from error
-        return Case(signals, tracks, Recording(device="ZOLL X Series (CPRDAT)"))
+        return Case(
+            signals, tracks, Recording(device="ZOLL X Series (CPRDAT)", warnings=tuple(warnings))
+        )
 
 
 def _listed_name(file: File) -> str:
@@ -86,15 +98,17 @@ def _signal(
         raise ValueError(f"its times do not step at {rate_hz:g} Hz")
     jumps = np.flatnonzero(np.abs(steps - 1) > 0.5) + 1
     frames = np.split(values.astype(np.float32), jumps)
-    return signal_from_frames(time[np.append(0, jumps)], frames, rate_hz, unit)
+    return signal_from_frames(time[np.append(0, jumps)], frames, rate_hz, unit, jitter_s=_JITTER_S)
 
 
-def _track(name: str, columns: Columns) -> Track:
-    if name == "Defibrillations.csv":
-        keys = ("energy_selected_j", "energy_delivered_j", "impedance_ohm")
-        return Track("shock", columns[0], columns=dict(zip(keys, columns[1:], strict=True)))
+def _shocks(columns: Columns) -> Track:
+    keys = ("energy_selected_j", "energy_delivered_j", "impedance_ohm")
+    return Track("shock", columns[0], columns=dict(zip(keys, columns[1:], strict=True)))
+
+
+def _marks(name: str, start: NDArray[np.float64], end: NDArray[np.float64]) -> Track:
     if name == "Alg_CC-periods.csv":
         # Under a name of its own, so that no metric ever rests on it.
-        return Track("published_compression_period", columns[0], columns[1])
+        return Track("published_compression_period", start, end)
     track = "arrest" if name == "PhysioStatus.csv" else "compression_period"
-    return Track(track, columns[0], columns[1], origin="human")
+    return Track(track, start, end, origin="human")

@@ -41,6 +41,15 @@ def test_a_bad_file_is_named(folder):
         cprframe.read(folder)
 
 
+def test_an_open_arrest_lasts_to_the_end_and_a_bare_header_marks_nothing(folder):
+    (folder / "PhysioStatus.csv").write_text(",ROSC / Termination,Arrest\n0,1.5,1.0\n1,,1.8\n")
+    (folder / "Ann_CC-periods.csv").write_text(",CC-period-start,CC-period-stop\n")
+    case = cprframe.read(folder)
+    assert case.tracks["arrest"].end == pytest.approx([1.5, 2.008])
+    assert "has no end" in case.warnings[0]
+    assert "compression_period" not in case.tracks
+
+
 def test_case_1_has_every_row_and_the_physicians_marks(case_1, data):
     rows = bz2.decompress((data / "cprdat/Case_1/Accelerometer.csv.bz2").read_bytes()).count(b"\n")
     assert int(case_1.signals["acceleration"].count()) == rows - 1
