@@ -52,7 +52,8 @@ _TRAILING = (
 
 def describe_case(case: Case) -> dict[str, Cell]:
     """The cells of a case's row that are not metrics."""
-    origins = case.tracks["arrest"].origin.split("+") if "arrest" in case.tracks else []
+    arrest = case.tracks.get("arrest")
+    origins = arrest.origin.split("+") if arrest is not None and arrest.coverage else []
     source = "human" if origins == ["human"] else "mixed" if "human" in origins else "estimated"
     failed = [step for step in case.provenance.steps if step.status == "failed"]
     return {

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from cprframe import Intervals, Track
 
-_EDGE_S = 0.25  # compressions this near to a gap may have gone on in it
+# A compression that a gap cuts, or that falls in the recovery after a shock, is not detected.
+_EDGE_S = 1.5
 _SHOCK_CLOCK_S = 1.0  # how far a shock's log entry can lie from its trace in the signals
-_LONGEST_BLANKING_S = 6.0
+_LONGEST_BLANKING_S = 8.0
 _AFTER_ARREST_S = 10.0  # a shock this soon after an arrest's end is the one that ended it
 
 
@@ -28,7 +29,7 @@ class Timeline:
         cls, arrest: Intervals, periods: Track, shocks: NDArray[np.float64], min_pause_s: float
     ) -> "Timeline":
         marked = periods.intervals()
-        observed = arrest & (periods.coverage | _blanking(periods.coverage, marked, shocks))
+        observed = arrest & _across_shocks(periods.coverage, marked, shocks)
         compressing = (marked & arrest).close_gaps(min_pause_s - 1e-9) & observed
         pauses = (observed - compressing).at_least(min_pause_s - 1e-9)
         return cls(arrest, observed, compressing, pauses)
@@ -65,7 +66,7 @@ class Timeline:
             return np.nan, np.nan
         periods = self.compressing & Intervals(self.arrest.start[which], self.arrest.end[which])
         if periods.contains(shock_s):
-            return 0.0, 0.0
+            return 0.0, np.nan if self.unseen & Intervals(shock_s, shock_s + _EDGE_S) else 0.0
         last = periods.end[periods.end <= shock_s].max(initial=-np.inf)
         following = periods.start[periods.start > shock_s].min(initial=np.inf)
         unseen = self.unseen
@@ -77,10 +78,18 @@ class Timeline:
         )
 
 
-def _blanking(coverage: Intervals, marked: Intervals, shocks: NDArray[np.float64]) -> Intervals:
-    """The short gaps that a device leaves at a shock, where a pause lies on both sides."""
+def _across_shocks(
+    coverage: Intervals, marked: Intervals, shocks: NDArray[np.float64]
+) -> Intervals:
+    """The coverage, given the short gaps that a device leaves at a shock.
+
+    If hands were off before the shock, the gap is part of that pause. If compressions ran up to
+    it they may have gone on, so that neither the gap nor its edges are known.
+    """
     gaps = coverage.close_gaps(_LONGEST_BLANKING_S) - coverage
     near_shock = Intervals(shocks - _SHOCK_CLOCK_S, shocks + _SHOCK_CLOCK_S)
-    keep = near_shock.overlap(gaps.start, gaps.end) > 0
-    keep &= marked.overlap(gaps.start - _EDGE_S, gaps.end + _EDGE_S) == 0
-    return Intervals(gaps.start[keep], gaps.end[keep])
+    at_shock = near_shock.overlap(gaps.start, gaps.end) > 0
+    start, end = gaps.start[at_shock], gaps.end[at_shock]
+    in_pause = marked.overlap(start - _EDGE_S, start) == 0
+    unknown = Intervals(start[~in_pause], end[~in_pause]).widen(_EDGE_S, _EDGE_S) - marked
+    return (coverage - unknown) | Intervals(start[in_pause], end[in_pause])

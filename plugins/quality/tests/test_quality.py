@@ -155,6 +155,15 @@ def test_a_shocks_blanking_is_part_of_its_pause_but_not_of_ongoing_compressions(
     np.testing.assert_array_equal(done.tables["shocks"]["post_shock_pause_s"], [10, NAN, NAN])
 
 
+def test_compressions_up_to_a_blanking_make_no_pause_of_it():
+    blanked = ~Intervals([160, 190.2], [162, 192])
+    periods = Track("compression_period", [100, 163, 193.2], [159.5, 190.2, 220], coverage=blanked)
+    done = measured(small_case(compression_period=periods))
+    assert (done.metrics["pause_count"].value, done.metrics["compression_fraction"].value) == (0, 1)
+    shocks = done.tables["shocks"][["pre_shock_pause_s", "post_shock_pause_s"]]
+    np.testing.assert_array_equal(shocks[:2], [[NAN, NAN], [0, NAN]])
+
+
 def test_a_shock_that_ends_the_arrest_has_no_pause_after_it():
     case = small_case(shock=Track("shock", [221]))
     assert (values(case)["pre_shock_pause"], values(case)["post_shock_pause"]) == (3, None)

@@ -7,7 +7,7 @@ from cprframe import Case, File, InputError, Reader, Recording, Track
 from cprframe.reading import mapped_case, parse_xml, xml_root
 from cprframe_stryker import _cpr, _events, _review
 from cprframe_stryker._reports import Events, Report, read_report
-from cprframe_stryker._waveforms import read_waveforms
+from cprframe_stryker._waveforms import read_waveforms, slipped_impedance
 
 _WAVEFORMS = "Continuous_Waveform"
 # In the order in which they stand for the case.
@@ -75,6 +75,8 @@ class CodeStatReader(Reader):
         if events.of("Defib") or "Continuous" in by_kind or (_LIFEPAK in device and events.all()):
             stated = reports[0].total_shocks
             tracks += _events.shock_tracks(events, stated, warnings)
+        shocks = [time for t in tracks if t.name == "shock" for time in t.start.tolist()]
+        warnings += slipped_impedance(signals, shocks)
         recording = Recording(
             device=device,
             start_time=starts[0].isoformat() if starts else None,

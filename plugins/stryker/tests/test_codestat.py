@@ -65,7 +65,9 @@ def test_the_lifepak_sample_has_the_counts_in_its_files(lifepak):
     assert len(lifepak.tracks["compression"]) == 1680
     assert len(lifepak.tracks["beat"]) == 9603
     assert lifepak.recording.start_time == "2023-01-11T10:54:31"
-    assert not lifepak.warnings
+    # The file lists six stretches of ECG, and after its first sample only five of impedance.
+    (warning,) = lifepak.warnings
+    assert "no break at the shock at 7374 s. From there to 7550 s" in warning
 
 
 def test_the_ecg_breaks_at_each_shock(lifepak):
