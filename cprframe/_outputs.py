@@ -3,12 +3,14 @@
 import hashlib
 import itertools
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Literal
 
 from cprframe._annotations.write import annotations_csv
 from cprframe._case.case import Case
 from cprframe._case.records import Input, Metric, Record, Recording, StepRecord
+from cprframe._case.store import encode
 from cprframe._errors import InputError
 from cprframe._reading.results import written_results
 from cprframe._writing import csv_text, write_file
@@ -57,6 +59,20 @@ def write_outputs(
     Returns their names. With `plotting_url`, the report links its plotting script at that
     relative path, so that many reports can share one copy.
     """
+    with ThreadPoolExecutor(1) as spare:  # compressing releases the GIL
+        image = spare.submit(encode, case)
+        texts = _texts(case, report, plotting_url)
+    files: dict[str, bytes | str] = {"case.h5": image.result(), **texts}
+    earlier = written_results(Path(folder))
+    kept = [] if "annotations.csv" in earlier else _set_aside(Path(folder, "annotations.csv"))
+    for name, content in files.items():
+        write_file(Path(folder, name), content)
+    for name in earlier - files.keys():  # they would show figures that no longer hold
+        Path(folder, name).unlink(missing_ok=True)
+    return [*files, *kept]
+
+
+def _texts(case: Case, report: bool, plotting_url: str | None) -> dict[str, str]:
     texts = {"annotations.csv": annotations_csv(case.tracks.all(), case.span)}
     for name, columns in case._tables.items():
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)
@@ -65,18 +81,8 @@ def write_outputs(
         from cprframe._report.page import report_html
 
         texts["report.html"] = report_html(case, plotting_url)
-    texts["metrics.json"] = (
-        MetricsFile.of(case, texts["annotations.csv"]).model_dump_json(indent=2) + "\n"
-    )
-    earlier = written_results(Path(folder))
-    outdated = earlier - {"case.h5", *texts}
-    kept = [] if "annotations.csv" in earlier else _set_aside(Path(folder, "annotations.csv"))
-    case.save(Path(folder, "case.h5"))
-    for name, text in texts.items():
-        write_file(Path(folder, name), text)
-    for name in outdated:  # they would show figures that no longer hold
-        Path(folder, name).unlink(missing_ok=True)
-    return ["case.h5", *texts, *kept]
+    results = MetricsFile.of(case, texts["annotations.csv"])
+    return texts | {"metrics.json": results.model_dump_json(indent=2) + "\n"}
 
 
 def _set_aside(path: Path) -> list[str]:

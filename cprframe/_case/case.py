@@ -16,6 +16,7 @@ from cprframe._case.records import Metric, Provenance, Recording
 from cprframe._case.signal import checked_signal
 from cprframe._case.track import Track
 from cprframe._case.tracks import Tracks
+from cprframe._writing import write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -162,9 +163,9 @@ class Case:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the case as one HDF5 file. A failure leaves an earlier file as it was."""
-        from cprframe._case.store import save
+        from cprframe._case.store import encode
 
-        save(self, path)
+        write_file(path, encode(self))
 
     def to_datatree(self) -> xr.DataTree:
         """The case as the tree that `xarray.open_datatree` finds in its file."""

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import os
 from typing import Any
 
 import deflate
@@ -14,7 +13,6 @@ from cprframe._case.case import Case
 from cprframe._case.columns import Column
 from cprframe._case.layout import Group, from_groups, to_groups
 from cprframe._errors import InputError, describe
-from cprframe._writing import write_file
 
 FORMAT = "cprframe case"
 FORMAT_VERSION = 1
@@ -25,8 +23,8 @@ _TEXT, _BOOL = {"_Encoding": "utf-8"}, {"dtype": "bool"}  # xarray's marks for t
 _HDF5_OWN = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 
 
-def save(case: Case, path: str | os.PathLike[str]) -> None:
-    """Write `case` to `path`."""
+def encode(case: Case) -> bytes:
+    """The content of a case's file."""
     groups = {name: _encoded(group) for name, group in to_groups(case).items()}
     image = io.BytesIO()
     # From HDF5 1.10 on, the file's own structure is checksummed too.
@@ -35,7 +33,7 @@ def save(case: Case, path: str | os.PathLike[str]) -> None:
         file.attrs["format_version"] = FORMAT_VERSION
         for name, group in groups.items():
             _write_group(file.create_group(name, track_order=True), group)
-    write_file(path, image.getvalue())
+    return image.getvalue()
 
 
 def load(content: bytes, source: object) -> Case:
