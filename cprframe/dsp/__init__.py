@@ -3,11 +3,13 @@
 from cprframe.dsp._beats import find_beats
 from cprframe.dsp._entropy import fuzzy_entropy, sample_entropy
 from cprframe.dsp._filters import bandpass, moving_mean, resample
+from cprframe.dsp._leads import ecg_leads
 from cprframe.dsp._stretches import Stretch, recorded, stretches
 
 __all__ = [
     "Stretch",
     "bandpass",
+    "ecg_leads",
     "find_beats",
     "fuzzy_entropy",
     "moving_mean",

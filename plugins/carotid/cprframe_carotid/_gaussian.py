@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from cprframe_carotid._windows import Floats
+from cprframe_carotid._windows import Samples
 
 _RIDGE = 1e-3  # of a z-scored feature's variance: keeps a constant feature from dividing by zero
 
@@ -17,13 +17,13 @@ _RIDGE = 1e-3  # of a z-scored feature's variance: keeps a constant feature from
 class Gaussians:
     """A normal distribution and a prior for each class. A class that was not seen has prior 0."""
 
-    priors: Floats
-    means: Floats
-    covariances: Floats
+    priors: Samples
+    means: Samples
+    covariances: Samples
 
     @classmethod
     def fit(
-        cls, values: Floats, target: NDArray[np.intp], weight: Floats, classes: int, shared: bool
+        cls, values: Samples, target: NDArray[np.intp], weight: Samples, classes: int, shared: bool
     ) -> Gaussians:
         """With `shared`, all classes have one covariance, and the boundaries are flat."""
         member = (target == np.arange(classes)[:, None]) * weight
@@ -37,7 +37,7 @@ class Gaussians:
             covariances[:] = np.tensordot(priors, covariances, 1)
         return cls(priors, means, covariances + _RIDGE * np.eye(values.shape[1]))
 
-    def log_odds(self, values: Floats, subsets: NDArray[np.intp]) -> Floats:
+    def log_odds(self, values: Samples, subsets: NDArray[np.intp]) -> Samples:
         """By class, subset and row: the log posterior but for a constant, from those features.
 
         `subsets` has a row of feature positions for each subset.
@@ -64,7 +64,7 @@ class Gaussians:
             odds -= square.reshape(*bias.shape, size**2) @ products.T / 2
         return np.asarray(odds)
 
-    def probabilities(self, values: Floats) -> Floats:
+    def probabilities(self, values: Samples) -> Samples:
         """Each row's posterior, from those of its features that are known."""
         known = ~np.isnan(values)
         result = np.empty((len(values), len(self.priors)))

@@ -19,7 +19,7 @@ from cprframe_carotid._gaussian import Gaussians
 from cprframe_carotid._phase_space import PhaseSpace
 from cprframe_carotid._selection import by_selection_score, search
 from cprframe_carotid._settings import Settings
-from cprframe_carotid._windows import RATE_HZ, Floats
+from cprframe_carotid._windows import RATE_HZ, Samples
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -76,10 +76,10 @@ def complete(segments: Segments, features: Sequence[str]) -> Segments:
     return kept
 
 
-def choose_space(windows: Floats, settings: Settings) -> PhaseSpace:
+def choose_space(windows: Samples, settings: Settings) -> PhaseSpace:
     """The mean delay and dimension of windows spread through the data, and its limits."""
 
-    def some(count: int) -> Floats:
+    def some(count: int) -> Samples:
         return windows[:: -(-len(windows) // count)]
 
     if settings.delay_s is None:
@@ -92,7 +92,7 @@ def choose_space(windows: Floats, settings: Settings) -> PhaseSpace:
     return PhaseSpace(delay, max(dimension, 2), *limits(windows, settings.limit_sd))
 
 
-def limits(windows: Floats, limit_sd: float) -> tuple[float, float]:
+def limits(windows: Samples, limit_sd: float) -> tuple[float, float]:
     """Equation 5.15."""
     mean, spread = (windows.mean(), windows.std()) if windows.size else (0.0, 0.0)
     reach = max(limit_sd * float(spread), _TINY)
@@ -112,7 +112,7 @@ def in_space(segments: Segments, arrays: Arrays) -> Segments:
     return segments.replace(features=segments.features | found)
 
 
-def scaled(segments: Segments, features: Sequence[str]) -> Floats:
+def scaled(segments: Segments, features: Sequence[str]) -> Samples:
     """Amplitudes span orders of magnitude, and only their logarithms are near to normal."""
     values = segments.matrix(features)
     return np.where(np.isin(features, AMPLITUDES), np.log(np.maximum(values, _TINY)), values)
@@ -176,7 +176,7 @@ def fit_part(
     return {f"{part}.{key}": values for key, values in arrays.items()}
 
 
-def _standardised(rows: Segments, features: Sequence[str]) -> tuple[Floats, Floats, Floats]:
+def _standardised(rows: Segments, features: Sequence[str]) -> tuple[Samples, Samples, Samples]:
     values = scaled(rows, features)
     centre, spread = values.mean(axis=0), values.std(axis=0)
     spread[spread <= _TINY * np.abs(centre)] = 1
@@ -189,7 +189,7 @@ def part_features(fit: Fit) -> dict[str, list[str]]:
     return {part: fit.arrays[key].tolist() for part, key in keys.items() if key in fit.arrays}
 
 
-def part_probabilities(fit: Fit, part: str, segments: Segments) -> Floats:
+def part_probabilities(fit: Fit, part: str, segments: Segments) -> Samples:
     """One part's answer for each segment."""
     features, centre, spread, *fitted = (
         fit.arrays[f"{part}.{key}"]
@@ -198,10 +198,10 @@ def part_probabilities(fit: Fit, part: str, segments: Segments) -> Floats:
     return Gaussians(*fitted).probabilities((scaled(segments, features.tolist()) - centre) / spread)
 
 
-def cascade_probabilities(fit: Fit, segments: Segments) -> Floats:
+def cascade_probabilities(fit: Fit, segments: Segments) -> Samples:
     """The product along the branch that the first stage takes. The other branch gets zero."""
 
-    def positive(stage: str) -> Floats:
+    def positive(stage: str) -> Samples:
         if stage in part_features(fit):
             return part_probabilities(fit, stage, segments)[:, 0]
         return np.full(len(segments), float(any(c in fit.classes for c in STAGES[stage][0])))

@@ -7,7 +7,7 @@ import scipy
 from numpy.typing import NDArray
 
 from cprframe_carotid._features import share
-from cprframe_carotid._windows import Floats
+from cprframe_carotid._windows import Samples
 
 MAX_DELAY = 32
 """In samples: a quarter of a period at 1 Hz."""
@@ -27,8 +27,8 @@ class PhaseSpace:
 
 
 def phase_features(
-    windows: Floats, space: PhaseSpace, cells: int, right_end: float
-) -> dict[str, Floats]:
+    windows: Samples, space: PhaseSpace, cells: int, right_end: float
+) -> dict[str, Samples]:
     """Equations 5.17 to 5.23, on a grid of `cells` by `cells`."""
     position = np.floor((windows - space.low) / (space.high - space.low) * cells)
     inside = (position >= 0) & (position < cells)
@@ -39,7 +39,7 @@ def phase_features(
     window, counts = _occupied(np.where(counted, row * cells + column, -1))
     chance = counts / points[window]
 
-    def total(values: Floats) -> Floats:
+    def total(values: Samples) -> Samples:
         return np.bincount(window, values, len(windows)).astype(np.float64)
 
     in_right_end = counted & (column >= round(right_end * cells))
@@ -51,7 +51,7 @@ def phase_features(
     }
 
 
-def simplicity(windows: Floats, delay: int, dimension: int) -> Floats:
+def simplicity(windows: Samples, delay: int, dimension: int) -> Samples:
     """1 for points on a line, down to 1 / `dimension` for points that fill the space."""
     size = windows.shape[1] - (dimension - 1) * delay
     axes = np.stack([windows[:, k * delay : k * delay + size] for k in range(dimension)], axis=1)
@@ -69,7 +69,7 @@ def _occupied(codes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.int
     return first[kept] // codes.shape[1], counts[kept]
 
 
-def mutual_information(windows: Floats, max_delay: int) -> Floats:
+def mutual_information(windows: Samples, max_delay: int) -> Samples:
     """Equation 5.9 in bits: a row for each window, a column for each delay from 0.
 
     Each sample is shared between its two nearest bins. With hard bins the curve of a periodic
@@ -88,13 +88,15 @@ def mutual_information(windows: Floats, max_delay: int) -> Floats:
     return curve
 
 
-def delays(windows: Floats, max_delay: int = MAX_DELAY) -> NDArray[np.intp]:
+def delays(windows: Samples, max_delay: int = MAX_DELAY) -> NDArray[np.intp]:
     """The first minimum of each window's mutual information, in samples."""
     rises = np.diff(mutual_information(windows, max_delay))[:, 1:] >= 0
     return np.where(rises.any(axis=1), rises.argmax(axis=1) + 1, max_delay)
 
 
-def cao(samples: Floats, delay: int, max_dimension: int = MAX_DIMENSION) -> tuple[Floats, Floats]:
+def cao(
+    samples: Samples, delay: int, max_dimension: int = MAX_DIMENSION
+) -> tuple[Samples, Samples]:
     """E1 and E2 for the dimensions from 1 (equations 5.10 to 5.14)."""
     single = samples.astype(np.float32)
     apart = np.abs(single[:, None] - single)
@@ -113,7 +115,7 @@ def cao(samples: Floats, delay: int, max_dimension: int = MAX_DIMENSION) -> tupl
     return e[1:] / e[:-1], share(e_star[1:], e_star[:-1])
 
 
-def dimension(samples: Floats, delay: int) -> int:
+def dimension(samples: Samples, delay: int) -> int:
     """The lowest dimension at which Cao's E1 has saturated."""
     highest = max(min(MAX_DIMENSION, samples.size // (2 * delay) - 1), 1)
     saturated = cao(samples, delay, highest)[0] >= _SATURATED

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cprframe.learning import roc
 from cprframe_carotid._features import share
 from cprframe_carotid._gaussian import Gaussians
-from cprframe_carotid._windows import Floats
+from cprframe_carotid._windows import Samples
 
 Positions = NDArray[np.intp]
 
@@ -17,7 +17,7 @@ _MAX_INNER_FOLDS = 12  # the thesis's cohort; more subjects are left out in grou
 _CELLS_AT_ONCE = 1 << 18
 
 
-def rank_correlation(values: Floats) -> Floats:
+def rank_correlation(values: Samples) -> Samples:
     """Spearman's coefficient for each pair of columns; 0 with a constant one."""
     ranks = scipy.stats.rankdata(values, axis=0)
     ranks -= ranks.mean(axis=0)
@@ -26,7 +26,7 @@ def rank_correlation(values: Floats) -> Floats:
 
 
 def by_selection_score(
-    values: Floats, is_positive: NDArray[np.bool_]
+    values: Samples, is_positive: NDArray[np.bool_]
 ) -> list[tuple[int, float, float]]:
     """Each column's position, score and AUC, in the order in which the score takes them."""
     auc = np.array([roc(is_positive, column).auc for column in values.T])
@@ -42,7 +42,7 @@ def by_selection_score(
     return ranking
 
 
-def allowed_subsets(correlation: Floats, limit: float) -> Iterator[Positions]:
+def allowed_subsets(correlation: Samples, limit: float) -> Iterator[Positions]:
     """Every subset with no pair correlated above `limit`: one array for each size, rising."""
     clash = np.abs(correlation) > limit
     features = np.arange(len(clash))
@@ -54,7 +54,7 @@ def allowed_subsets(correlation: Floats, limit: float) -> Iterator[Positions]:
 
 
 def search(
-    values: Floats,
+    values: Samples,
     target: Positions,
     subject: Positions,
     learn: Callable[[NDArray[np.bool_]], Gaussians],
@@ -82,14 +82,14 @@ def search(
     return best
 
 
-def _confusions(odds: Floats, target: Positions) -> Floats:
+def _confusions(odds: Samples, target: Positions) -> Samples:
     """A confusion matrix for each subset."""
     called = (odds == odds.max(axis=0)).astype(np.float32)
     counts = called @ (target[:, None] == np.arange(len(odds))).astype(np.float32)
     return np.asarray(counts.transpose(1, 2, 0), dtype=np.float64)
 
 
-def balanced_rates(counts: Floats) -> tuple[Floats, Floats]:
+def balanced_rates(counts: Samples) -> tuple[Samples, Samples]:
     """Each class's sensitivity and specificity, once all true classes weigh the same.
 
     These are equations 5.28 and 5.29, on matrices in the last two axes. Undefined is NaN.
@@ -102,12 +102,12 @@ def balanced_rates(counts: Floats) -> tuple[Floats, Floats]:
     return np.where(present, right, np.nan), np.where(others > 0, specificity, np.nan)
 
 
-def geometric_means(counts: Floats) -> Floats:
+def geometric_means(counts: Samples) -> Samples:
     """Equation 5.25 for each class."""
     sensitivity, specificity = balanced_rates(counts)
     return np.sqrt(sensitivity * np.maximum(specificity, 0))
 
 
-def _mean_of_known(values: Floats, axis: int) -> Floats:
+def _mean_of_known(values: Samples, axis: int) -> Samples:
     count = (~np.isnan(values)).sum(axis=axis)
     return np.where(count > 0, share(np.nansum(values, axis=axis), count), np.nan)

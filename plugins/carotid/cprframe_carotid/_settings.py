@@ -15,10 +15,10 @@ Range = tuple[PositiveFloat, PositiveFloat]
 class Settings(Classifier):
     """All that a user can set. Those marked "training" have no effect on a finished model."""
 
-    signal: str | None = Field(None, pattern=r"^[A-Za-z][\w.-]*$")
+    signal: str | None = Field(default=None, pattern=r"^[A-Za-z][\w.-]*$")
     """The axis that points out of the skin, in m/s2. By default `carotid_z`, or else the first
     `carotid_*`. A name that ends in `_z` brings its `_x` and `_y`."""
-    window_s: float = Field(3.0, ge=2, le=10)
+    window_s: float = Field(default=3.0, ge=2, le=10)
     """The length of a window."""
     band_hz: Range = (0.5, 30.0)
     """The pass band."""
@@ -26,9 +26,9 @@ class Settings(Classifier):
     activity_m_s2: PositiveFloat = 0.5
     """Without a model: a window above this rms is `compression` or `artifact`. A heartbeat shakes
     the skin by less, and 50-mm compressions shake the chest by four times this or more."""
-    compression_prominence: float = Field(0.7, gt=0, lt=2)
+    compression_prominence: float = Field(default=0.7, gt=0, lt=2)
     """The prominence from which an active window is periodic. Regular compressions give about 1."""
-    pulse_prominence: float = Field(0.6, gt=0, lt=2)
+    pulse_prominence: float = Field(default=0.6, gt=0, lt=2)
     """The same for a quiet window. Sensor noise reaches 0.5, and a regular pulse of 60 a minute
     gives 0.67 or more."""
     compression_rate_per_min: Range = (60.0, 200.0)
@@ -44,7 +44,7 @@ class Settings(Classifier):
     """Training: use the features that the thesis chose for that data, and choose none."""
     stage_features: tuple[Count, Count, Count] = (2, 3, 3)
     """Training: how many features the cascade takes for activity, compression and pulse."""
-    max_correlation: float = Field(0.9, gt=0, le=1)
+    max_correlation: float = Field(default=0.9, gt=0, le=1)
     """Training: the search skips subsets with a pair of features correlated above this."""
     choose_on: Literal["training_fold", "all_subjects"] = "training_fold"
     """Training: where the features and the phase space are chosen. `all_subjects` is the
@@ -53,15 +53,15 @@ class Settings(Classifier):
     """Training: a window with several labels takes the longest, or is left out."""
     learn_no_pulse: bool = True
     """Training: false leaves out the `no_pulse` windows, for the thesis's three classes."""
-    delay_s: float | None = Field(None, ge=1 / RATE_HZ, le=0.25)
+    delay_s: float | None = Field(default=None, ge=1 / RATE_HZ, le=0.25)
     """Training: the delay of the phase space; by default from mutual information."""
-    dimension: int | None = Field(None, ge=2, le=MAX_DIMENSION)
+    dimension: int | None = Field(default=None, ge=2, le=MAX_DIMENSION)
     """Training: its dimension, for simplicity; by default from Cao's method."""
     limit_sd: PositiveFloat = 5.0
     """Training: the grid reaches this many standard deviations of all windows from their mean."""
-    grid_cells: int = Field(40, ge=2, le=1000)
+    grid_cells: int = Field(default=40, ge=2, le=1000)
     """Training: the cells along each side of the grid."""
-    right_end: float = Field(0.6, ge=0, lt=1)
+    right_end: float = Field(default=0.6, ge=0, lt=1)
     """Training: where the C-curve's right end begins, as a share of the grid's width."""
 
     @model_validator(mode="after")

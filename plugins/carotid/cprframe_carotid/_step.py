@@ -16,12 +16,10 @@ from cprframe_carotid._features import CROSS_AXIS, time_features
 from cprframe_carotid._learning import Choice
 from cprframe_carotid._phase_space import PhaseSpace
 from cprframe_carotid._settings import Settings
-from cprframe_carotid._windows import RATE_HZ, Floats, cut, window_starts
+from cprframe_carotid._windows import RATE_HZ, Samples, cut, window_starts
 
 if TYPE_CHECKING:
     import pandas as pd
-
-TRACK = "carotid_state"
 
 _ONE_AXIS = (
     "std teager_energy prominence peak_lag peak_power std_derivative skewness kurtosis "
@@ -42,8 +40,10 @@ class Carotid(Settings):
 
     name = "carotid"
     needs = _NamedSignal()
-    uses = ("signals/ecg_*",)
-    provides = (Output(f"tracks/{TRACK}", "What the neck shows, with its rate and arrival time"),)
+    uses = ("signals/*_x", "signals/*_y", "signals/ecg_*")
+    provides = (
+        Output("tracks/carotid_state", "What the neck shows, with its rate and arrival time"),
+    )
     classes = _learning.CLASSES
     fixed_by_model = ("window_s", "band_hz")
     protocol = Protocol(
@@ -73,7 +73,9 @@ class Carotid(Settings):
             "pulse_arrival_s": _arrivals(case, segments, label),
         }
         start, end = segments.start_s, segments.end_s
-        track = Track(TRACK, start, end, label, columns=columns, coverage=Intervals(start, end))
+        track = Track(
+            "carotid_state", start, end, label, columns=columns, coverage=Intervals(start, end)
+        )
         if not len(track):
             return Result(tracks=[track], reason=reason)
         return Result(tracks=[track], warnings=_cautions(model))
@@ -95,7 +97,9 @@ class Carotid(Settings):
             else np.full_like(z, np.nan)
             for other in (f"{name[:-1]}x", f"{name[:-1]}y")
         )
-        label = window_labels(case, TRACK, start, end, 0 if self.mixed_windows == "mode" else 1)
+        label = window_labels(
+            case, "carotid_state", start, end, 0 if self.mixed_windows == "mode" else 1
+        )
         if not self.learn_no_pulse:
             label = np.where(label == "no_pulse", "", label)
         found = Segments(time_features(x, y, z), start, end, label, columns={"z": z})
@@ -120,7 +124,7 @@ class Carotid(Settings):
         classes = tuple(np.unique(segments.label).tolist())
         return Fit(self.method, classes, tuple(name for name in features if name in used), arrays)
 
-    def predict(self, fit: Fit, segments: Segments) -> Floats:
+    def predict(self, fit: Fit, segments: Segments) -> Samples:
         segments = _learning.in_space(segments, fit.arrays)
         if fit.kind == "cascade":
             return _learning.cascade_probabilities(fit, segments)
@@ -156,7 +160,7 @@ class Carotid(Settings):
             },
         )
 
-    def _by_rule(self, segments: Segments) -> tuple[NDArray[np.str_], Floats]:
+    def _by_rule(self, segments: Segments) -> tuple[NDArray[np.str_], Samples]:
         """The two-feature cascade: activity, then periodicity."""
         is_active = segments.features["std"] > self.activity_m_s2
         label = np.where(
@@ -177,7 +181,7 @@ class Carotid(Settings):
             return self.pulse_prominence, self.pulse_rate_per_min
         return self.compression_prominence, self.compression_rate_per_min
 
-    def _by_model(self, model: Model, segments: Segments) -> tuple[NDArray[np.str_], Floats]:
+    def _by_model(self, model: Model, segments: Segments) -> tuple[NDArray[np.str_], Samples]:
         """Each window by the fit for the axes that it has; with no such fit its label is empty."""
         label = np.full(len(segments), "", dtype=object)
         probability = np.full(len(segments), np.nan)
@@ -191,7 +195,7 @@ class Carotid(Settings):
                 probability[rows] = chances.max(axis=1)
         return label.astype(str), probability
 
-    def _rates(self, segments: Segments, label: NDArray[np.str_]) -> Floats:
+    def _rates(self, segments: Segments, label: NDArray[np.str_]) -> Samples:
         rate = np.full(len(segments), np.nan)
         for name in ("pulse", "compression"):
             rows = (label == name) & self._is_periodic(segments, name)
@@ -200,7 +204,7 @@ class Carotid(Settings):
         return rate
 
 
-def _arrivals(case: Case, segments: Segments, label: NDArray[np.str_]) -> Floats:
+def _arrivals(case: Case, segments: Segments, label: NDArray[np.str_]) -> Samples:
     arrival, rows = np.full(len(segments), np.nan), label == "pulse"
     if rows.any():
         windows, start = segments.columns["z"][rows], segments.start_s[rows]
@@ -211,8 +215,8 @@ def _arrivals(case: Case, segments: Segments, label: NDArray[np.str_]) -> Floats
 def _cautions(model: Model | None) -> list[str]:
     if model is None:
         return [
-            "carotid used its default thresholds, which no recording from a neck has tested. "
-            "Its 'no_pulse' means only that it saw no clear pulse."
+            "The carotid step used its default thresholds, which no recording from a neck has "
+            "tested. Its 'no_pulse' means only that it saw no clear pulse."
         ]
     unlearnt = [name for name in _learning.CLASSES if name not in model.about.segments]
     return [

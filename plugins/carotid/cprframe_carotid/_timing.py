@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cprframe import Case, dsp
+from cprframe import Case
+from cprframe.dsp import ecg_leads, find_beats, recorded, stretches
 from cprframe_carotid._features import autocorrelation, between_samples, is_peak, share
-from cprframe_carotid._windows import RATE_HZ, Floats
+from cprframe_carotid._windows import RATE_HZ, Samples
 
 # Where every other beat is weaker, two periods match a little better than one. A heart's second
 # sound, which can also lie halfway, matches far worse.
@@ -17,7 +18,7 @@ _MIN_LOCKED_SHARE = 0.6
 _SHARE_OF_LARGEST = 0.5
 
 
-def period_s(windows: Floats, peak_lag_s: Floats, shortest_s: float) -> Floats:
+def period_s(windows: Samples, peak_lag_s: Samples, shortest_s: float) -> Samples:
     """The lag of the autocorrelation's highest peak, or half of it if that is nearly as high."""
     curves, rows = autocorrelation(windows), np.arange(len(windows))
     at = np.round(peak_lag_s * RATE_HZ).astype(np.intp)
@@ -26,17 +27,17 @@ def period_s(windows: Floats, peak_lag_s: Floats, shortest_s: float) -> Floats:
     return np.where(is_double, peak_lag_s / 2, peak_lag_s)
 
 
-def heartbeats(case: Case) -> Floats:
+def heartbeats(case: Case) -> Samples:
     """The QRS times in the case's best ECG lead; none if it has no ECG."""
-    leads = [name for name in case.signals if name.startswith("ecg_") and name != "ecg_filtered"]
+    leads = ecg_leads(case.signals)
     if not leads:
         return np.empty(0)
-    lead = max(leads, key=lambda n: (round(dsp.recorded(case.signals[n]).total), n == "ecg_ii"))
-    parts = dsp.stretches(case.signals[lead], 1.0)
-    return np.concatenate([[], *(p.start_s + dsp.find_beats(p.values, p.rate_hz) for p in parts)])
+    lead = max(leads, key=lambda name: round(recorded(case.signals[name]).total))
+    parts = stretches(case.signals[lead], 1.0)
+    return np.concatenate([[], *(p.start_s + find_beats(p.values, p.rate_hz) for p in parts)])
 
 
-def arrival_s(windows: Floats, starts: Floats, beats: Floats) -> Floats:
+def arrival_s(windows: Samples, starts: Samples, beats: Samples) -> Samples:
     """For each window, the time from the QRS to the first large swing of its average beat.
 
     The wall's acceleration peaks at the foot of the pressure wave, which is the usual mark of

@@ -1,8 +1,8 @@
 """Finds chest compressions and their periods."""
 
 from cprframe import Step, hookimpl
-from cprframe_compressions._compressions import Compressions
-from cprframe_compressions._sliding_window import AccelerationPeriods
+from cprframe_compressions._acceleration_periods import AccelerationPeriods
+from cprframe_compressions._step import Compressions
 
 __all__ = ["AccelerationPeriods", "Compressions"]
 

@@ -2,9 +2,9 @@
 
 from cprframe import Step, hookimpl
 from cprframe_pulse._arrest import Arrest
-from cprframe_pulse._forest import PulseForest
 from cprframe_pulse._outcome import Outcome
-from cprframe_pulse._pulse import Pulse
+from cprframe_pulse._pulse_forest import PulseForest
+from cprframe_pulse._step import Pulse
 
 __all__ = ["Arrest", "Outcome", "Pulse", "PulseForest"]
 

@@ -1,6 +1,4 @@
-"""The step that finds the arrests."""
-
-from typing import ClassVar
+"""The step ``arrest``."""
 
 import numpy as np
 from pydantic import Field
@@ -20,14 +18,14 @@ from cprframe_pulse._timeline import Signs, find_arrests
 class Arrest(Step):
     """Estimates when each cardiac arrest began, and when and how it ended."""
 
-    name: ClassVar[str] = "arrest"
-    needs: ClassVar[tuple[str, ...]] = ("tracks/compression_period|tracks/rhythm|tracks/pulse",)
-    uses: ClassVar[tuple[str, ...]] = ("tracks/shock", "tracks/rosc")
-    provides: ClassVar[tuple[Output, ...]] = (Output("tracks/arrest", "Time in cardiac arrest"),)
+    name = "arrest"
+    needs = ("tracks/compression_period|tracks/rhythm|tracks/pulse",)
+    uses = ("tracks/shock", "tracks/rosc", "tracks/arrest")
+    provides = (Output("tracks/arrest", "Time in cardiac arrest"),)
 
-    min_rosc_s: float = Field(30.0, gt=0, le=1200)
+    min_rosc_s: float = Field(default=30.0, gt=0, le=1200)
     """A pulse that is found for less time than this does not end an arrest."""
-    max_pause_s: float = Field(120.0, ge=30)
+    max_pause_s: float = Field(default=120.0, ge=30)
     """A longer time between compressions is ROSC, unless there is shown to be no pulse."""
 
     def run(self, case: Case) -> Result:

@@ -74,12 +74,6 @@ def undisturbed(case: Case, time: Intervals) -> Intervals:
     return time - Intervals(shocks - _BEFORE_S, shocks + AFTER_SHOCK_S)
 
 
-def leads(case: Case) -> list[str]:
-    """The ECG leads, with the ones that rescuers watch first."""
-    names = [name for name in case.signals if name.startswith("ecg_") and name != "ecg_filtered"]
-    return sorted(names, key=lambda name: (name != "ecg_pads", name != "ecg_ii"))
-
-
 def etco2(case: Case) -> tuple[Samples, Samples]:
     """When each exhalation began, and its EtCO2. A reviewer's marks of breaths carry none."""
     for track in [case.tracks.get("ventilation"), *case.tracks.origins("ventilation").values()]:

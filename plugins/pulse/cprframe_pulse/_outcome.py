@@ -1,6 +1,4 @@
-"""The step that says how a resuscitation went."""
-
-from typing import ClassVar
+"""The step ``outcome``."""
 
 import numpy as np
 import pandas as pd
@@ -20,23 +18,23 @@ _GAP = "nothing is known of the time between two arrests"
 class Outcome(Step):
     """Reports ROSC, the time to it, re-arrests and what each shock led to."""
 
-    name: ClassVar[str] = "outcome"
-    needs: ClassVar[tuple[str, ...]] = ("tracks/arrest",)
-    uses: ClassVar[tuple[str, ...]] = (
+    name = "outcome"
+    needs = ("tracks/arrest",)
+    uses = (
         "tracks/pulse",
         "tracks/rhythm",
         "tracks/compression_period",
         "tracks/shock",
         "tracks/rosc",
     )
-    provides: ClassVar[tuple[Output, ...]] = (
+    provides = (
         Output("metrics/rosc", "Whether circulation returned at any time in the recording"),
         Output("metrics/time_to_rosc", "From the first recorded arrest to the first ROSC", "s"),
         Output("metrics/rearrest_count", "Arrests that followed a ROSC"),
         Output("tables/shock_outcomes", "Whether ROSC followed each shock"),
     )
 
-    shock_to_rosc_s: float = Field(180.0, gt=0)
+    shock_to_rosc_s: float = Field(default=180.0, gt=0)
     """ROSC counts for the last shock this long before it: a cycle of CPR and a pulse check."""
 
     def run(self, case: Case) -> Result:

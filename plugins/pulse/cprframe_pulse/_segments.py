@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cprframe import Case, Intervals
-from cprframe.dsp import Stretch, bandpass, resample, stretches
+from cprframe.dsp import Stretch, bandpass, ecg_leads, resample, stretches
 from cprframe_pulse._features import (
     ECG_BAND_HZ,
     IMPEDANCE_BAND_HZ,
@@ -14,7 +14,7 @@ from cprframe_pulse._features import (
     ecg_features,
     impedance_features,
 )
-from cprframe_pulse._inputs import Samples, etco2, leads, organised_time, undisturbed
+from cprframe_pulse._inputs import Samples, etco2, organised_time, undisturbed
 
 SEGMENT_S = 3.2
 _SIZE = round(SEGMENT_S * RATE_HZ)
@@ -47,7 +47,7 @@ def _ecg_segments(
 ) -> tuple[Samples, Samples]:
     """Each segment is the earliest clean one that lies `gap_s` after the one before."""
     parts: list[Stretch] = []
-    for lead in leads(case):
+    for lead in ecg_leads(case.signals):
         parts += _filtered(case, lead, time, ECG_BAND_HZ)
         time -= Intervals([part.start_s for part in parts], [part.end_s for part in parts])
     starts, rows, earliest_s = [], [], -math.inf

@@ -7,6 +7,8 @@ a sensor that shows nothing is only ever a weak sign, since it may not be on the
 from cprframe_pulse._traces import SENSORS, Sensor, Trace
 from cprframe_pulse._windows import Window
 
+DECISIVE = 2
+
 _BEYOND_CHANCE_Z = 3.0
 
 _PALPABLE_MMHG = 50.0

@@ -9,13 +9,12 @@ from itertools import chain, pairwise
 import numpy as np
 
 from cprframe import Case, Intervals
-from cprframe.dsp import Stretch, find_beats, stretches
+from cprframe.dsp import Stretch, ecg_leads, find_beats, stretches
 from cprframe_pulse._inputs import (
     AFTER_SHOCK_S,
     Samples,
     covered,
     etco2,
-    leads,
     shock_times,
     time_in,
     undisturbed,
@@ -90,7 +89,7 @@ def measure(case: Case, window_s: float) -> list[Window]:
 def _add_heartbeats(case: Case, windows: list[Window], edges: Samples, still: Intervals) -> None:
     """The rate and the traces, each moment from the first lead that shows any beats."""
     middles = edges.mean(axis=1)
-    for lead in leads(case):
+    for lead in ecg_leads(case.signals):
         heart = [(ecg, find_beats(ecg.values, ecg.rate_hz)) for ecg in _parts(case, lead, still)]
         heart = [(ecg, beats + ecg.start_s) for ecg, beats in heart if beats.size]
         for ecg, beats in heart:

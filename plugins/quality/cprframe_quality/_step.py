@@ -1,4 +1,4 @@
-"""The quality step."""
+"""The step ``quality``."""
 
 from typing import Annotated
 
@@ -31,19 +31,16 @@ Target = Annotated[Range, AfterValidator(_rising)]
 
 
 class Quality(Step):
-    """CPR quality: fraction, rate, depth, pauses and ventilation, overall and by minute."""
+    """Measures CPR: fraction, rate, depth, pauses and ventilation, overall and by minute."""
 
     name = "quality"
-    uses = tuple(
-        f"tracks/{track}"
-        for track in (
-            "arrest",
-            "compression_period",
-            "compression",
-            "ventilation",
-            "shock",
-            "vitals",
-        )
+    uses = (
+        "tracks/arrest",
+        "tracks/compression_period",
+        "tracks/compression",
+        "tracks/ventilation",
+        "tracks/shock",
+        "tracks/vitals",
     )
     provides = OUTPUTS
 

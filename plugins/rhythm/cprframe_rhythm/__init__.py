@@ -1,8 +1,8 @@
 """Classifies the heart's rhythm."""
 
 from cprframe import Step, hookimpl
+from cprframe_rhythm._rhythm_summary import RhythmSummary
 from cprframe_rhythm._step import Rhythm
-from cprframe_rhythm._summary import RhythmSummary
 
 __all__ = ["Rhythm", "RhythmSummary"]
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cprframe import Case, Intervals
-from cprframe.dsp import Stretch, stretches
+from cprframe.dsp import Stretch, ecg_leads, stretches
 from cprframe_rhythm._arrays import percentiles, samples
 from cprframe_rhythm._wavelet import Samples
 
@@ -17,8 +17,6 @@ MIN_RATE_HZ = 60.0
 BRIDGE_S = 0.02
 """A gap this short is an odd invalid sample, and hides no QRS complex."""
 
-# Leads along the heart's axis first, since they look most like the pads.
-_PREFERRED_LEADS = ("ecg_pads", "ecg_ii", "ecg_iii", "ecg_avf", "ecg_i")
 _HALF_A_COMPRESSION_S = 0.3
 _SHOCK_TIME_ERROR_S = 0.5
 _OPEN_CIRCUIT_OHM = 400.0  # twice what a chest can have
@@ -39,15 +37,8 @@ _MIN_RANGE_OVER_NOISE = 6.0
 
 
 def leads(case: Case) -> list[str]:
-    """The ECG leads, best first. A device's CPR-filtered ECG is no lead."""
-    names = [
-        name
-        for name, signal in case.signals.items()
-        if name.startswith("ecg_")
-        and not name.startswith("ecg_filtered")
-        and signal.attrs["rate_hz"] >= MIN_RATE_HZ
-    ]
-    return [*dict.fromkeys(name for name in (*_PREFERRED_LEADS, *names) if name in names)]
+    """The ECG leads that are sampled fast enough, best first."""
+    return [n for n in ecg_leads(case.signals) if case.signals[n].attrs["rate_hz"] >= MIN_RATE_HZ]
 
 
 def compressed(case: Case) -> tuple[Intervals, Intervals]:

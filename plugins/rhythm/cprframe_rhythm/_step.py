@@ -1,4 +1,4 @@
-"""The step that labels the ECG."""
+"""The step ``rhythm``."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +17,7 @@ from cprframe_rhythm._wavelet import Samples
 
 RHYTHMS = ("AS", "PEA", "PR", "VF", "VT", "organised")
 _FEATURES = (*PAPER_ECG, *ADDED_ECG, *IMPEDANCE)
+_BEFORE_COMPRESSIONS_S = 0.25  # hands are placed on the chest
 
 
 class Rhythm(Classifier):
@@ -37,15 +38,13 @@ class Rhythm(Classifier):
     default_model = Path(__file__).with_name("model.npz")
     fixed_by_model = ("window_s",)
 
-    window_s: float = Field(4.0, ge=2, le=30)
+    window_s: float = Field(default=4.0, ge=2, le=30)
     """The length of ECG that is classified at once. Another length needs a model of its own."""
-    min_window_s: float = Field(3.0, ge=2, le=30)
+    min_window_s: float = Field(default=3.0, ge=2, le=30)
     """A pause shorter than a window is read as one window, if it leaves this much clean ECG."""
-    before_compressions_s: float = Field(0.25, ge=0, le=10)
-    """ECG this soon before compressions is left out."""
-    after_compressions_s: float = Field(0.75, ge=0, le=10)
+    after_compressions_s: float = Field(default=0.75, ge=0, le=10)
     """ECG this soon after compressions is left out, while the recorder's baseline settles."""
-    after_shock_s: float = Field(3.0, ge=0, le=60)
+    after_shock_s: float = Field(default=3.0, ge=0, le=60)
     """ECG this soon after a shock is left out."""
 
     @model_validator(mode="after")
@@ -55,7 +54,6 @@ class Rhythm(Classifier):
         return self
 
     def run(self, case: Case) -> Result:
-        """Cut windows, classify each, and join them into intervals."""
         model = self.load_model()
         assert model is not None
         runs = cut(case, self._quiet(case), self.window_s, self.min_window_s, overlap=True)
@@ -84,7 +82,7 @@ class Rhythm(Classifier):
         return found.replace(label=window_labels(case, "rhythm", found.start_s, found.end_s, 0.99))
 
     def _quiet(self, case: Case) -> Intervals:
-        busy = compressed(case)[0].widen(self.before_compressions_s, self.after_compressions_s)
+        busy = compressed(case)[0].widen(_BEFORE_COMPRESSIONS_S, self.after_compressions_s)
         return ~(busy | shocked(case, self.after_shock_s))
 
     def _classify(

@@ -20,6 +20,7 @@ _CONTEXT_S = 15.0  # holds a neighbouring breath at 4 a minute
 _BASELINE_S = 30.0  # holds a breath in 30:2, so that a plateau is not taken for the baseline
 _PLATEAU_S = 2.0  # an exhalation has come close to its EtCO2 by then
 _MIN_OSCILLATION = 0.25  # of the local peak; smaller ones cannot pass for breaths
+_MIN_WASHOUT = 0.5  # of the way from plateau to baseline; a cleft falls less
 _MIN_FALL = 1 / 3  # of the plateau, however much is rebreathed
 _FULL_INSPIRATION_S = 0.8  # to last longer makes a dip no more like a breath
 _FULL_EXHALATION_S = 1.0  # likewise for a hump, or the short one of 30:2 would be dwarfed
@@ -39,7 +40,6 @@ def find_breaths(
     recorded: Iterable[Stretch],
     *,
     min_swing_mmhg: float,
-    min_washout: float,
     min_cycle_s: float,
     min_line_off_s: float,
 ) -> list[Breaths]:
@@ -50,7 +50,7 @@ def find_breaths(
         co2 = waves.at_working_rate(stretch, _SMOOTHING_S)
         min_swing = max(min_swing_mmhg, _NOISE_MARGIN * _noise_level(stretch))
         calm = _pad(_without_oscillations(co2, min_swing, min_cycle_s), min_swing)
-        fall, rise = _inspirations(calm, _breathing_turns(calm, min_swing, min_washout))
+        fall, rise = _inspirations(calm, _breathing_turns(calm, min_swing))
         if fall.size and fall[0] <= 0 and stretch.start_s - cut_at_s < _MAX_SPLIT_S:
             fall, rise = fall[1:], rise[1:]
         cut_at_s = stretch.end_s if rise.size and rise[-1] >= co2.size else -np.inf
@@ -116,7 +116,7 @@ def _pad(co2: Samples, min_swing: float) -> Samples:
     return np.concatenate([[first + 0.01], np.pad(co2, _PAD, mode="edge"), [last + 0.01]])
 
 
-def _breathing_turns(co2: Samples, min_swing: float, min_washout: float) -> Positions:
+def _breathing_turns(co2: Samples, min_swing: float) -> Positions:
     """Plateaus and inspirations in turn, without clefts in the one and blips in the other."""
     baseline = -waves.greatest_within(-co2, _BASELINE_S)
     highest = np.maximum(waves.greatest_within(co2, _CONTEXT_S) - baseline, min_swing)
@@ -133,7 +133,7 @@ def _breathing_turns(co2: Samples, min_swing: float, min_washout: float) -> Posi
             for size in (dip, hump)
         )
         fall = height / np.maximum(level + height, min_swing)
-        as_dip = [washout / min_washout, fall / _MIN_FALL, dip / usual_dip / _MIN_DIP_SIZE]
+        as_dip = [washout / _MIN_WASHOUT, fall / _MIN_FALL, dip / usual_dip / _MIN_DIP_SIZE]
         as_hump = [hump / usual_hump / _MIN_HUMP_SIZE, height / highest[at] / _MIN_HUMP_HEIGHT]
         return np.asarray(np.where(is_dip, np.min(as_dip, axis=0), np.min(as_hump, axis=0)))
 

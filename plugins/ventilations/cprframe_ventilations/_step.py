@@ -1,6 +1,4 @@
-"""The step that gives the ``ventilation`` track."""
-
-from typing import ClassVar
+"""The step ``ventilations``."""
 
 import numpy as np
 from pydantic import Field
@@ -22,26 +20,23 @@ _IMPLAUSIBLE_FOR_S = 30.0  # in all; the two breaths of 30:2 are in pauses and d
 class Ventilations(Step):
     """Finds breaths and their EtCO2 in the capnogram, or else in the impedance during pauses."""
 
-    name: ClassVar[str] = "ventilations"
-    needs: ClassVar[tuple[str, ...]] = ("signals/co2|signals/impedance",)
-    uses: ClassVar[tuple[str, ...]] = ("tracks/compression_period", "tracks/shock")
-    provides: ClassVar[tuple[Output, ...]] = (
+    name = "ventilations"
+    needs = ("signals/co2|signals/impedance",)
+    uses = ("tracks/compression_period", "tracks/shock")
+    provides = (
         Output("tracks/ventilation", "Breaths, from start of inspiration to start of expiration"),
     )
 
-    min_swing_mmhg: float = Field(1.5, gt=0, le=20)
+    min_swing_mmhg: float = Field(default=1.5, gt=0, le=20)
     """The least change of CO2 in a breath. A level below it counts as no CO2."""
-    min_washout: float = Field(0.5, gt=0, lt=1)
-    """The least share of the way from plateau to baseline by which an inspiration lowers CO2."""
-    min_cycle_s: float = Field(0.85, ge=0.3, le=2)
+    min_cycle_s: float = Field(default=0.85, ge=0.3, le=2)
     """Swings of CO2 that repeat faster than this are compressions or heartbeats, not breaths."""
-    min_line_off_s: float = Field(10.0, ge=5)
+    min_line_off_s: float = Field(default=10.0, ge=5)
     """A spell this long without CO2 is unknown time, unless it recurs as in 30:2."""
-    min_swing_ohm: float = Field(0.2, gt=0, le=5)
+    min_swing_ohm: float = Field(default=0.2, gt=0, le=5)
     """The least rise and fall of impedance in a breath."""
 
     def run(self, case: Case) -> Result:
-        """Take the capnogram wherever its line is on, and impedance for the pauses left over."""
         from_co2 = self._from_co2(case)
         # A breath just before the capnogram begins shows in it too.
         taken = union([part.coverage for part in from_co2]).widen(_MAX_LAG_S, 0)
@@ -58,7 +53,6 @@ class Ventilations(Step):
         return _capnogram.find_breaths(
             stretches(case.signals["co2"], _capnogram.MIN_STRETCH_S, bridge_s=_BRIDGE_S),
             min_swing_mmhg=self.min_swing_mmhg,
-            min_washout=self.min_washout,
             min_cycle_s=self.min_cycle_s,
             min_line_off_s=self.min_line_off_s,
         )

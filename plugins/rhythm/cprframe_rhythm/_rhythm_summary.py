@@ -1,4 +1,4 @@
-"""The first rhythm, and the rhythm on both sides of each shock."""
+"""The step ``rhythm_summary``."""
 
 import numpy as np
 import pandas as pd
@@ -24,15 +24,14 @@ class RhythmSummary(Step):
         Output("tables/shock_rhythms", "The rhythm before and after each shock"),
     )
 
-    first_within_s: float = Field(180.0, gt=0)
+    first_within_s: float = Field(default=180.0, gt=0)
     """A rhythm first seen later than this after monitoring of the arrest began is not its first."""
-    before_shock_s: float = Field(30.0, gt=0)
+    before_shock_s: float = Field(default=30.0, gt=0)
     """How far before a shock a rhythm is looked for."""
-    after_shock_s: float = Field(180.0, gt=0)
+    after_shock_s: float = Field(default=180.0, gt=0)
     """How far after a shock a rhythm is looked for: a cycle of CPR and the check that ends it."""
 
     def run(self, case: Case) -> Result:
-        """Read both off the most trusted rhythm track."""
         rhythm = case.tracks["rhythm"]
         rhythm = rhythm.select(np.isin(rhythm.label, RHYTHMS))
         shocks = case.tracks.get("shock")

@@ -1,7 +1,6 @@
-"""The trainable PR/PEA classifier of Elola et al., Resuscitation 142:153-161, 2019."""
+"""The step ``pulse_forest``: Elola et al., Resuscitation 142:153-161 (2019)."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,9 +20,9 @@ _IMPEDANCE = ("v7", "v8", "v9")
 class PulseForest(Classifier):
     """Tells PR from PEA by ECG, impedance and EtCO2, with a forest trained on your own cases."""
 
-    name: ClassVar[str] = "pulse_forest"
-    needs: ClassVar[tuple[str, ...]] = ("signals/ecg_*", "tracks/rhythm")
-    uses: ClassVar[tuple[str, ...]] = (
+    name = "pulse_forest"
+    needs = ("signals/ecg_*", "tracks/rhythm")
+    uses = (
         "signals/impedance",
         "tracks/compression_period",
         "tracks/ventilation",
@@ -31,13 +30,13 @@ class PulseForest(Classifier):
         "tracks/pulse",
         "tracks/rosc",
     )
-    provides: ClassVar[tuple[Output, ...]] = (
+    provides = (
         Output("tracks/pulse", "Pulse or no pulse in each segment"),
         Output("tracks/rhythm", "Those segments as PR or PEA"),
         Output("metrics/rosc_two_of_three", "Whether two of any three segments in a row are PR"),
     )
-    classes: ClassVar[tuple[str, ...]] = ("PEA", "PR")
-    protocol: ClassVar[Protocol] = Protocol(
+    classes = ("PEA", "PR")
+    protocol = Protocol(
         folds=10,
         trees=300,
         weights="patient",
@@ -50,9 +49,9 @@ class PulseForest(Classifier):
         },
     )
 
-    gap_s: float = Field(20.0, ge=0)
+    gap_s: float = Field(default=20.0, ge=0)
     """The least time from the end of one segment to the start of the next."""
-    max_amplitude_mv: float = Field(3.5, gt=0)
+    max_amplitude_mv: float = Field(default=3.5, gt=0)
     """A segment whose ECG spans more than this is dropped as noise."""
     exclude_doubtful: bool = True
     """In training, leave out cases with a suspected re-arrest or a suspected, unmarked ROSC."""

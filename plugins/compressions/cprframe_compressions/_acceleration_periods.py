@@ -1,4 +1,4 @@
-"""Periods of compressions from acceleration: Kern et al., Data in Brief 41:107973 (2022)."""
+"""The step ``acceleration_periods``: Kern et al., Data in Brief 41:107973 (2022)."""
 
 from typing import Literal
 
@@ -19,7 +19,7 @@ _WINDOW_S = 1.0
 
 
 class AccelerationPeriods(Step):
-    """Periods of compressions from acceleration, by the sliding-window algorithm of Kern et al."""
+    """Finds periods of compressions in acceleration, by the sliding windows of Kern et al."""
 
     name = "acceleration_periods"
     needs = ("signals/acceleration",)

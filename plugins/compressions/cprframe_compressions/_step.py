@@ -1,4 +1,4 @@
-"""The step that finds compressions in whatever a device recorded."""
+"""The step ``compressions``."""
 
 from typing import Literal, Self
 
@@ -18,7 +18,7 @@ _SIGNALS = {"depth": from_depth, "acceleration": from_acceleration, "impedance":
 
 
 class Compressions(Step):
-    """Single compressions and their periods, from the best source that each moment has."""
+    """Finds single compressions and their periods, in the best source that each moment has."""
 
     name = "compressions"
     needs = ("signals/depth|signals/acceleration|signals/impedance|tracks/compression",)

@@ -1,13 +1,13 @@
-"""The step that decides between pulse and no pulse, with no training."""
+"""The step ``pulse``."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
 from cprframe_pulse._inputs import split_organised, time_in
-from cprframe_pulse._votes import votes
+from cprframe_pulse._votes import DECISIVE, votes
 from cprframe_pulse._windows import Window, measure
 
 _SETTLED_BY_RHYTHM = {"AS": "no_pulse", "VF": "no_pulse", "PEA": "no_pulse", "PR": "pulse"}
@@ -18,9 +18,9 @@ _NUMBERS = ("score", "rate_per_min", *_TRACE_COLUMNS, "systolic_mmhg", "etco2_mm
 class Pulse(Step):
     """Decides whether there is a pulse, from the rhythm, beat-locked traces and EtCO2."""
 
-    name: ClassVar[str] = "pulse"
-    needs: ClassVar[tuple[str, ...]] = ("tracks/rhythm",)
-    uses: ClassVar[tuple[str, ...]] = (
+    name = "pulse"
+    needs = ("tracks/rhythm",)
+    uses = (
         "signals/ecg_*",
         "signals/acceleration",
         "signals/impedance",
@@ -33,15 +33,13 @@ class Pulse(Step):
         "tracks/pulse",
         "tracks/rosc",
     )
-    provides: ClassVar[tuple[Output, ...]] = (
+    provides = (
         Output("tracks/pulse", "Pulse or no pulse, with the evidence, where there is enough"),
         Output("tracks/rhythm", "Organised rhythm as PEA or PR"),
     )
 
-    window_s: float = Field(8.0, ge=4, le=30)
+    window_s: float = Field(default=8.0, ge=4, le=30)
     """The time that one decision is about. Longer finds fainter traces, and blurs changes."""
-    min_score: int = Field(2, ge=1, le=8)
-    """The points of evidence, for or against a pulse, below which nothing is said."""
 
     def run(self, case: Case) -> Result:
         rows: list[dict[str, Any]] = [
@@ -50,7 +48,7 @@ class Pulse(Step):
             for start, end in time_in(case, "rhythm", rhythm)
         ]
         windows = measure(case, self.window_s)
-        rows += [row for row in map(_weigh, windows) if abs(row["score"]) >= self.min_score]
+        rows += [row for row in map(_weigh, windows) if abs(row["score"]) >= DECISIVE]
         start, end, label, evidence = (
             [row[key] for row in rows] for key in ("start", "end", "label", "evidence")
         )
