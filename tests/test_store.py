@@ -78,8 +78,8 @@ def small_case():
 
 
 @settings(max_examples=60)
-@given(cases)
-def test_saving_and_reopening_gives_the_same_case(tmp_path, case):
+@given(cases, st.sampled_from(["h5netcdf", "netcdf4"]))
+def test_saving_and_reopening_gives_the_same_case(tmp_path, case, engine):
     case.save(tmp_path / "case.h5")
     again = cprframe.read(tmp_path / "case.h5")
     assert again == case
@@ -87,9 +87,12 @@ def test_saving_and_reopening_gives_the_same_case(tmp_path, case):
     assert [type(m.value) for m in again.metrics.values()] == [
         type(m.value) for m in case.metrics.values()
     ]
-    with xr.open_datatree(tmp_path / "case.h5") as tree:
+    with xr.open_datatree(tmp_path / "case.h5", engine=engine) as tree:
         for name, signal in case.signals.items():
             np.testing.assert_array_equal(tree[f"signals/{name}"]["value"], signal)
+        for track in case.tracks.all():
+            labels = tree[f"tracks/{track.name}/{track.origin}"]["label"]
+            assert labels.values.tolist() == track.label.tolist()
 
 
 def test_equality_notices_a_change():
@@ -100,9 +103,10 @@ def test_equality_notices_a_change():
     assert case != case.replace(tables={})
 
 
-def test_plain_xarray_and_h5py_see_physical_values(tmp_path):
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+def test_plain_xarray_and_h5py_see_physical_values(tmp_path, engine):
     small_case().save(tmp_path / "case.h5")
-    with xr.open_datatree(tmp_path / "case.h5") as tree:
+    with xr.open_datatree(tmp_path / "case.h5", engine=engine) as tree:
         co2 = tree["signals/co2"]["value"]
         assert (co2.sel(time=4.0).item(), co2.attrs["units"]) == (10, "mmHg")
         assert tree["tracks/rhythm/human"]["label"].values.tolist() == ["VF", "Größe"]

@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 _CHUNK = 1 << 17
 _SMALLEST_PACKED = 512  # bytes; below this a chunk index costs more than packing saves
 _TEXT, _BOOL = {"_Encoding": "utf-8"}, {"dtype": "bool"}  # xarray's marks for these types
+_WIDTH = "_bytes_"
 _HDF5_OWN = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 
 
@@ -59,7 +60,7 @@ def load(content: bytes, source: object) -> Case:
 
 
 def _encoded(group: Group) -> Group:
-    """Text as UTF-8 of fixed width, which HDF5 can pack, and booleans as bytes."""
+    """Text as UTF-8 of fixed width, and booleans as bytes."""
     arrays, attrs = dict(group.arrays), dict(group.attrs)
     for key, values in group.arrays.items():
         if values.dtype.kind == "U":
@@ -101,16 +102,34 @@ def _write_group(node: h5py.Group, group: Group) -> None:
             dataset.make_scale(key)
         else:
             dataset.dims[0].attach_scale(coordinate)
+        if dataset.ndim == 2:
+            dataset.dims[1].attach_scale(_width(node, dataset.shape[1]))
+
+
+def _width(node: h5py.Group, size: int) -> h5py.Dataset:
+    """The dimension of text that is `size` bytes wide, declared as netCDF declares one."""
+    if (name := f"{_WIDTH}{size}") not in node:
+        scale = node.create_dataset(name, (size,), "f4")
+        scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{size:10}")
+    return node[name]
 
 
 def _write_array(node: h5py.Group, key: str, values: Column) -> h5py.Dataset:
+    # Text is rows of single bytes: the one form that both of xarray's engines read, and HDF5 packs.
+    is_text = values.dtype.kind == "S"
+    stored = values.view("S1").reshape(-1, values.itemsize) if is_text else values
     if values.nbytes < _SMALLEST_PACKED:
-        return node.create_dataset(key, data=values)
+        return node.create_dataset(key, data=stored)
     # Scaled counts repeat as whole numbers, which shuffling their bytes would hide.
-    shuffle = key != "value" and values.dtype.kind != "S"
+    shuffle = key != "value" and not is_text
     size = -(-values.size // -(-values.size // _CHUNK))  # equal chunks, to waste no padding
     dataset = node.create_dataset(
-        key, values.shape, values.dtype, chunks=(size,), compression="gzip", shuffle=shuffle
+        key,
+        stored.shape,
+        stored.dtype,
+        chunks=(size, *stored.shape[1:]),
+        compression="gzip",
+        shuffle=shuffle,
     )
     # libdeflate writes the same streams as HDF5's zlib, smaller and three times as fast.
     for first in range(0, values.size, size):
@@ -118,7 +137,7 @@ def _write_array(node: h5py.Group, key: str, values: Column) -> h5py.Dataset:
         chunk[: values.size - first] = values[first : first + size]
         raw = chunk.view(np.uint8).reshape(size, -1)
         packed = deflate.zlib_compress((raw.T if shuffle else raw).tobytes(), 4)
-        dataset.id.write_direct_chunk((first,), bytes(packed))
+        dataset.id.write_direct_chunk((first, 0)[: stored.ndim], bytes(packed))
     return dataset
 
 
@@ -143,8 +162,11 @@ def _read_groups(node: h5py.Group) -> dict[str, Group]:
     for key, child in node.items():
         if isinstance(child, h5py.Group):
             groups |= _read_groups(child)
-        else:
-            own.arrays[key], own.attrs[key] = child[()], _read_attrs(child)
+        elif not key.startswith(_WIDTH):
+            values = child[()]
+            if values.ndim == 2:
+                values = values.ravel().view(f"S{values.shape[1]}")
+            own.arrays[key], own.attrs[key] = values, _read_attrs(child)
     if node.name != "/" and (own.arrays or own.attrs[""]):
         groups[node.name.lstrip("/")] = own
     return groups
