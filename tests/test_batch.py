@@ -321,6 +321,16 @@ def test_a_reviewed_case_file_outranks_its_recording_whatever_its_name(lab, cli)
     assert [row["status"] for row in lab.table("out/problems.csv").values()] == ["duplicate"]
 
 
+def test_a_mapping_serves_the_files_that_it_fits(lab):
+    save_case(lab.cases / "saved.h5")
+    (lab.cases / "raw.csv").write_text("time_s,Kapno\n0,1\n0.05,2\n0.1,3\n")
+    (lab.cases / "plain.csv").write_text("time_s,co2 [mmHg]\n0,1\n0.05,2\n0.1,4\n")
+    (lab.root / "map.toml").write_text('signals.co2 = {source = "Kapno", unit = "kPa"}')
+    assert lab.run("out", "--no-report", "-j", "1", "--mapping", "map.toml").returncode == 0
+    told = {case: "Read without map.toml" in row["warnings"] for case, row in lab.table().items()}
+    assert told == {"in/plain.csv": True, "in/raw.csv": False, "in/saved.h5": False}
+
+
 def test_files_that_belong_together_are_one_case(data):
     folders = [data / name for name in ("cprdat", "stryker", "zoll")]
     found = catalogue(folders, make_readers(None, None))
