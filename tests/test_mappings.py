@@ -244,3 +244,38 @@ def test_the_command_line_needs_no_reader(cli, tmp_path):
     assert "rate_hz" in cli("info", tmp_path / "strip.txt").err
     done = cli("info", tmp_path / "strip.txt", "--mapping", EXAMPLES / "cardially.toml")
     assert (done.status, "ecg_pads" in done.out) == (0, True)
+
+
+def test_a_mapping_that_overrules_the_files_units_is_doubted(read):
+    mapping = 'time.unit = "s"\nsignals.ecg_pads = {source = "ECG", unit = "mV"%s}'
+    assert read("Time (ms),ECG [uV]", RAMP, RAMP, mapping=mapping % "").warnings == [
+        "The file has 'ECG [uV]' in uV, but the mapping's mV was used.",
+        "The file has 'Time (ms)' in ms, but the mapping's s was used.",
+    ]
+    assert read("Time (s),ECG [uV]", RAMP, RAMP, mapping=mapping % ", scale = 0.001").warnings == []
+
+
+def test_a_slower_signal_pasted_beside_a_faster_one(read):
+    columns = RAMP / 250, RAMP, [*RAMP[:250], *[""] * 250]
+    (warning,) = read("time_s,ecg_mv,co2_mmhg", *columns).warnings
+    assert "'co2_mmhg' fills only the first 50% of the rows" in warning
+    case = read("time_ecg_s,ecg_mv,co2_mmhg", *columns, mapping="signals.co2.rate_hz = 125")
+    np.testing.assert_allclose(case.signals["co2"].time, RAMP[:250] / 125)
+    assert case.warnings == []
+
+
+def test_a_strip_saved_as_one_row_is_refused(read):
+    mapping = 'rate_hz = 250\nsignals.ecg_pads = {source = 1, unit = "mV"}'
+    with pytest.raises(InputError, match="Each signal needs a column"):
+        read(",".join(map(str, RAMP)), mapping=mapping)
+
+
+def test_a_title_that_states_a_rate_rules_out_the_devices_own(read):
+    with pytest.raises(InputError, match="rate_hz"):
+        read("MRx export at 500 Hz\nECG [mV]", RAMP)
+    assert read("MRx export\nECG [mV]", RAMP).signals["ecg_pads"].rate_hz == 250
+
+
+def test_names_and_units_in_single_quotes(read):
+    case = read("'Elapsed time','II'\n'seconds','mV'", RAMP / 250, RAMP)
+    assert case.signals["ecg_ii"].rate_hz == 250

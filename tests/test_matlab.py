@@ -213,3 +213,35 @@ def test_damage_gives_a_case_or_a_clear_error(read, version, data):
     except InputError as error:
         outcome = error
     assert "Error:" not in outcome.cause if isinstance(outcome, InputError) else outcome.signals
+
+
+@pytest.mark.parametrize("name", ["co2Time_s", "CO2Time_s"])
+def test_times_named_in_camel_case_place_their_signal(read, name):
+    variables = {"ecg_mV": ECG, "ECGTime_s": 5 + np.arange(500) / 250}
+    case = read(version_5(variables | {"co2Data": CO2, "co2Unit": "mmHg", name: 9 + CO2 / 125}))
+    assert {name: float(s.time[0]) for name, s in case.signals.items()} == {"co2": 9, "ecg_1": 5}
+    assert case.warnings == []
+
+
+def test_a_lone_y_is_the_structs_signal(read):
+    case = read(version_5({"co2": {"t_s": CO2 / 125, "y": CO2, "unit": "mmHg"}}))
+    np.testing.assert_array_equal(case.signals["co2"], CO2)
+
+
+def test_starts_in_no_stated_unit_are_not_passed_over(read):
+    def content(*starts):
+        return version_5(
+            {"channels": [c | {"t0": t} for c, t in zip(CHANNELS, starts, strict=True)]}
+        )
+
+    assert "different starts" in read(content(0, 25)).warnings[0]
+    assert read(content(25, 25)).warnings == []
+    placed = read(content(0, 25), "signals.co2.start_s = 0.025")
+    assert placed.warnings == []
+
+
+def test_a_signal_without_times_beside_late_times_is_doubted(read):
+    variables = {"pads_mV": ECG, "co2_mmHg": CO2, "co2_fs": 125}
+    late = read(version_5(variables | {"t_s": 100 + np.arange(500) / 250}))
+    assert "co2 was put at 0 s, but the file's times start at 100 s" in late.warnings[0]
+    assert read(version_5(variables | {"t_s": np.arange(1, 501) / 250})).warnings == []

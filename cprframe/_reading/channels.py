@@ -47,6 +47,8 @@ class Channel:
     is_numeric: bool = True
     dates: Cells | None = None
     """Its cells, if they are text that may be times."""
+    unread_start: float | str | None = None
+    """What a field such as 't0' says of its start, in no stated unit."""
 
     @property
     def is_time(self) -> bool:

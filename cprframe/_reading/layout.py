@@ -88,9 +88,15 @@ def _after_units(rows: Sequence[Row], position: int) -> int:
 
 def _sample(lines: Sequence[str], delimiter: str) -> list[Row]:
     try:
-        return [(n, [c.strip() for c in cells]) for n, cells in split_rows(lines, delimiter)]
+        return [(n, list(map(_bare, cells))) for n, cells in split_rows(lines, delimiter)]
     except csv.Error:
         return []
+
+
+def _bare(cell: str) -> str:
+    """Without spaces, or the single quotes that some programs put around names and units."""
+    cell = cell.strip()
+    return cell[1:-1] if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell
 
 
 def _is_value(cell: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -20,6 +21,7 @@ from cprframe._plugins.reader import Reader
 from cprframe._reading.cells import CellError
 from cprframe._reading.channels import Channel, Contents, table_contents
 from cprframe._reading.clocks import common_clock
+from cprframe._reading.doubts import doubts
 from cprframe._reading.limits import check_extent
 from cprframe._reading.mapping import MappingFile
 from cprframe._reading.matching import KnownChannel, Match, match_channels, starter_mapping
@@ -63,7 +65,14 @@ class MappedReader(Reader):
     def read(self, files: Sequence[File]) -> Case:
         file, plan = files[0], self._plan
         contents = (matlab_contents if is_matlab(file) else table_contents)(file, plan)
-        matches = match_channels(contents, plan, lambda label: self.channel(safe_name(label)))
+        # A title that speaks of hertz may state another rate than the device's own.
+        names_a_rate = contents.is_table and re.search(r"(?i)\d\s*k?hz", table_words(file))
+
+        def known(label: str) -> KnownChannel | None:
+            found = self.channel(safe_name(label))
+            return replace(found, rate_hz=None) if found and names_a_rate else found
+
+        matches = match_channels(contents, plan, known)
         matches = _complete(file, matches, contents, plan, self.device)
         clocks, zero = common_clock(file, (m.time for m in matches if m.time), contents, plan)
         signals = {}
@@ -71,8 +80,10 @@ class MappedReader(Reader):
             if (signal := _signal(file, match, clocks, contents, plan)) is not None:
                 signals[match.name] = signal
         if not signals:
-            raise InputError(file, "holds no signal with more than one value")
+            cause = "holds no signal with more than one value. Each signal needs a column."
+            raise InputError(file, cause)
         _check_rates(file, matches, signals, contents)
+        contents.warnings += doubts([m for m in matches if m.name in signals], signals, plan)
         recording = Recording(
             device=self.device,
             start_time=zero and zero.isoformat(),
@@ -165,7 +176,7 @@ def _grid(
             raise ValueError(f"it has times in {match.time}, so it takes no start_s")
         return on_even_grid(clocks[match.time], values, match.rate_hz)
     filled = np.flatnonzero(np.isfinite(values))
-    if not filled.size or match.rate_hz is None:
+    if filled.size < 2 or match.rate_hz is None:
         return None
     if filled.size > 2 and np.diff(filled).min() > 1:
         raise ValueError(

@@ -95,9 +95,11 @@ def match_channels(
                 f"Kept the file's rate for {name}, {rate:g} Hz. To change it, give rate_hz under "
                 f"[signals.{name}]."
             )
+        # A signal that was given its own rate does not run on times that are named for another.
+        offered = [t for t in times if not (entry.rate_hz and _is_anothers(t, channel, every))]
         fits_main = main_time and (main_time.size == channel.size or rate is None)
         time = stated_times.get(listed_as) or (
-            main_time if fits_main else _time_for(channel, times, contents)
+            main_time if fits_main else _time_for(channel, offered, contents)
         )
         if isinstance(time, list):
             raise plan.error(["time"], _which_time(channel, time))
@@ -178,7 +180,7 @@ def _time_for(
     """A channel's time axis, or the candidates if the file does not show which it is."""
     near = [t for t in times if t.size == channel.size and channel.folder.startswith(t.folder)]
     near = [t for t in near if len(t.folder) == max(len(other.folder) for other in near)]
-    own = [t for t in near if _subject(t) and key(channel.label).startswith(_subject(t))]
+    own = [t for t in near if _is_named_for(t, channel)]
     if len(own) == 1 or len(near) < 2:
         return next(iter(own or near), None)
     position = contents.channels.index
@@ -190,6 +192,15 @@ def _time_for(
             run = [t for i, t in enumerate(before[::-1]) if position(t) == position(before[-1]) - i]
             return next((t for t in run[::-1] if t.time_unit), run[-1])
     return near
+
+
+def _is_named_for(time: Channel, channel: Channel) -> bool:
+    return bool(subject := _subject(time)) and key(channel.label).startswith(subject)
+
+
+def _is_anothers(time: Channel, channel: Channel, every: Sequence[Channel]) -> bool:
+    signals = (other for other in every if not other.is_time)
+    return not _is_named_for(time, channel) and any(_is_named_for(time, c) for c in signals)
 
 
 def _subject(time: Channel) -> str:

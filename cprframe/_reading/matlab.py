@@ -29,9 +29,10 @@ _RATE: tuple[str, ...] = (
     "samplefrequency",
     "srate",
 )
-_RATE += ("fsample", "sfreq", "ratehz", "fshz", "sampleratehz", "samplingratehz")
+_RATE += ("fsample", "sfreq", "ratehz", "fshz", "sampleratehz", "samplingratehz", "hz")
 _UNIT = ("unit", "units")
 _START = ("starts",)
+_START_WITH_NO_UNIT = ("t0", "start", "starttime", "tstart", "delay")
 _NAME = ("name", "names", "label", "labels", "channel", "channels")
 _VALUES = ("data", "values", "value", "samples", "signal", "signals", "val")
 _SCALING = ("gain", "scale", "scalefactor", "lsb", "resolution", "offset", "baseline")
@@ -92,6 +93,8 @@ class _Walk:
         rate = _number(_first(said, _RATE)) or rate
         if isinstance(name := _first(said, _NAME), str) and said.keys() & {*_VALUES, "z"}:
             label = name
+        # With no other axis beside it, 'x' or 'y' is just the values.
+        has_axes = sum(_is_samples(said.get(axis)) for axis in "xyz") > 1
         for field, value in fields.items():
             inner = f"{path}.{field}".lstrip(".")
             if isinstance(value, dict):
@@ -100,11 +103,11 @@ class _Walk:
                 yield from self._list(value, inner, field, rate)
             elif _is_samples(value) and key(field) not in (*_RATE, *_SCALING):
                 own = field
-                if label and key(field) in _VALUES:
+                if label and key(field) in (*_VALUES, *(() if has_axes else "xy")):
                     own = label
                 elif label and key(field) in ("x", "y", "z"):
                     own = f"{label}_{field}"
-                yield from _channels(value, inner, own, _Beside(said, field, rate), path)
+                yield from _channels(value, inner, own, _Beside(fields, field, rate), path)
 
     def _list(
         self, items: Sequence[Any], path: str, label: str, rate: float | None
@@ -139,14 +142,15 @@ class _Walk:
 class _Beside:
     """What the other fields of a struct say of one field: 'ecgSampleRate' of 'ecgData'."""
 
-    def __init__(self, said: Struct, field: str, rate: float | None) -> None:
+    def __init__(self, fields: Struct, field: str, rate: float | None) -> None:
+        said = {key(name): value for name, value in fields.items()}
         self._said, self.outer_rate = said, rate
         name = key(split_unit(field)[0])
         short = key(field.removeprefix("s_")).removesuffix("data").removesuffix("signal")
         sensor = name[:-1] if name.endswith(("x", "y", "z")) else name
         self._stems = list(dict.fromkeys(filter(None, [name, short, sensor, sensor.rstrip("123")])))
         # A bare 'unit' among several signals cannot be the unit of them all.
-        others = [k for k, v in said.items() if _is_samples(v) and not is_time_label(k)]
+        others = [key(k) for k, v in fields.items() if _is_samples(v) and not is_time_label(k)]
         alone = len(set(others) - {*_RATE, *_SCALING}) == 1 or set(others) <= {"x", "y", "z"}
         self._owns_struct = alone and not is_time_label(field)
 
@@ -182,6 +186,7 @@ def _channels(
         if any(_number(own(beside.get([word]))) not in (None, 0, 1) for word in _SCALING):
             unit = ""
         rate = _number(own(beside.get(_RATE, shared=True))) or beside.outer_rate
+        start = own(beside.get(_START_WITH_NO_UNIT, shared=True))
         yield Channel(
             source,
             name,
@@ -191,6 +196,7 @@ def _channels(
             rate if rate and rate > 0 else None,
             _number(own(beside.get(_START, shared=True))) or 0.0,
             folder and f"{folder}.",
+            unread_start=start if isinstance(start, str) else _number(start),
         )
 
 

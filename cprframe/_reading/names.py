@@ -14,13 +14,13 @@ _MEANINGS = {
     r"(e[ck]g_?)?(pads|paddles)(_e[ck]g)?": "ecg_pads",
     rf"(?:e[ck]g_?)?(?:lead_?)?({_LEAD})": r"ecg_\1",
     r"(s_)?(imp|tti|(trans)?(thoracic_)?impedance)": "impedance",
-    r"co_?2(_wave(form)?)?|capno(gram|graphy)?": "co2",
+    r"co_?2(_wave(form)?|_data|_signal)?|capno(gram|graphy)?": "co2",
     r"pleth|ppg": "ppg",
     r"abp|art|arterial_(blood_)?pressure": "abp",
     r"(cpr|chest)_acceleration": "acceleration",
     r"(compression|cpr)_(depth|force)": r"\2",
 }
-_MARKED = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
+_MARKED = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[A-Z]{2}|[A-Za-z]\d)(?=[A-Z][a-z]{2})")
 
 
 def key(label: str) -> str:

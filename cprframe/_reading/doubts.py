@@ -1,0 +1,73 @@
+"""Warnings for a table or a MATLAB file that was read as told, and may yet mean something else."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from cprframe._case.signal import standard_unit
+from cprframe._reading.mapping import MappingFile
+from cprframe._reading.matching import Match
+from cprframe._reading.units import known_unit
+
+_SAME_START_S = 0.1
+"""Times that count from one step, and not from zero, start no later than this."""
+_SLOWER_SHARE = 0.81
+"""The nearest of the usual rates, 200 Hz beside 250 Hz, fills four rows in five."""
+
+Signals = Mapping[str, xr.DataArray]
+
+
+def doubts(matches: Sequence[Match], signals: Signals, plan: MappingFile) -> list[str]:
+    """What a user should check of the signals that `matches` gave."""
+    return [
+        *_overruled_units(matches, plan),
+        *_unknown_starts(matches, signals),
+        *_short_columns(matches, signals),
+    ]
+
+
+def _overruled_units(matches: Sequence[Match], plan: MappingFile) -> Iterator[str]:
+    """One mapping serves many files, and one of them may have been exported otherwise."""
+    for match in matches:
+        units: list[tuple[object, str | None, str | None]] = []
+        if (match.entry.scale, match.entry.offset) in ((1, 0), (-1, 0)):
+            units.append((match.channel, match.channel.unit, match.entry.unit))
+        if match.time and match.time.dates is None:
+            units.append((match.time, match.time.time_unit, plan.time.unit))
+        for channel, *both in units:
+            stated, given = (known_unit((unit or "").removeprefix("unix_")) for unit in both)
+            if stated and given and stated != given:
+                yield f"The file has {channel} in {stated}, but the mapping's {given} was used."
+
+
+def _unknown_starts(matches: Sequence[Match], signals: Signals) -> Iterator[str]:
+    advice = "Give start_s for each signal in a mapping file."
+    unplaced = [m for m in matches if not (m.time or m.channel.start_s) and m.entry.start_s is None]
+    names = ", ".join(match.name for match in unplaced)
+    timed = (float(signals[m.name]["time"][0]) for m in matches if m.time)
+    if len({match.channel.unread_start or 0 for match in unplaced}) > 1:
+        yield (
+            f"The file gives {names} different starts, but not in a field called start_s, so all "
+            f"were put at 0 s. {advice}"
+        )
+    elif unplaced and abs(first := min(timed, default=0.0)) > _SAME_START_S:
+        yield (
+            f"For want of times, {names} was put at 0 s, but the file's times start at "
+            f"{first:g} s. {advice}"
+        )
+
+
+def _short_columns(matches: Sequence[Match], signals: Signals) -> Iterator[str]:
+    """A slower signal that was pasted beside a faster one looks like one that ended early."""
+    for match in matches:
+        shares_times = match.time and sum(m.time is match.time for m in matches) > 1
+        if not (shares_times and standard_unit(match.name)):
+            continue
+        filled = np.isfinite(signals[match.name].values)
+        rows = filled.size - int(np.argmax(filled[::-1]))
+        if filled[0] and rows < _SLOWER_SHARE * filled.size:
+            yield (
+                f"{match.channel} fills only the first {rows / filled.size:.0%} of the rows. If "
+                f"it is slower than {match.time} says, give it a column of times of its own."
+            )
