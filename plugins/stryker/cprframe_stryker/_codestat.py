@@ -77,6 +77,12 @@ class CodeStatReader(Reader):
             tracks += _events.shock_tracks(events, stated, warnings)
         shocks = [time for t in tracks if t.name == "shock" for time in t.start.tolist()]
         warnings += slipped_impedance(signals, shocks)
+        if "impedance" in signals and (deleted := events.deleted(*_cpr.COMPRESSIONS)):
+            warnings.append(
+                f"A reviewer deleted {len(deleted)} compressions, which a step may find again in "
+                "the impedance. To keep the reviewer's, set the pipeline's 'prefer' to device for "
+                "compression and compression_period."
+            )
         recording = Recording(
             device=device,
             start_time=starts[0].isoformat() if starts else None,

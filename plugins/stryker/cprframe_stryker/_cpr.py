@@ -9,6 +9,7 @@ import numpy as np
 from cprframe import Intervals, Track
 from cprframe_stryker._reports import Event, Events, times
 
+COMPRESSIONS = ("DeviceCompression", "ChestCompression")
 _MARGIN_S = 0.5  # CODE-STAT's periods reach this far past their first and last compression
 _SHORTEST_PAUSE_S = 2.0  # one missed mark at 60 a minute leaves no longer gap
 _SHALLOWEST_MM = 10.0  # no unit is stated, and a median below this is in centimetres or inches
@@ -29,9 +30,11 @@ def detected_tracks(
     tracks = [_compression_track(marks, mode, seen, warnings)] if marks else []
     if efforts:
         # StartCPR to StopCPR bridges the pauses for breaths and shocks, which the marks show.
-        gaps = np.diff(at) > _SHORTEST_PAUSE_S
-        pauses = Intervals(at[:-1][gaps], at[1:][gaps]).widen(-_MARGIN_S, -_MARGIN_S)
-        tracks.append(_period_track(efforts - pauses, mode, seen))
+        if marks or events.deleted(*COMPRESSIONS):
+            edges = np.concatenate([[-np.inf], at, [np.inf]])
+            gaps = np.diff(edges) > _SHORTEST_PAUSE_S
+            efforts -= Intervals(edges[:-1][gaps] + _MARGIN_S, edges[1:][gaps] - _MARGIN_S)
+        tracks.append(_period_track(efforts, mode, seen))
     return tracks
 
 
@@ -89,7 +92,7 @@ def _valid_data(events: Events) -> Intervals:
     """The time in which CODE-STAT had a signal to analyse."""
     changes = events.of("ValidDataStateStop", "ValidDataStateStart")
     if not changes:
-        cpr = times(events.of("ChestCompression", "DeviceCompression", "StartCPR", "StopCPR"))
+        cpr = times(events.of(*COMPRESSIONS, "StartCPR", "StopCPR"))
         return Intervals(cpr[:1], cpr[-1:])
     return _until_next(changes, ("ValidDataStateStart",), events.end_s)
 
@@ -104,7 +107,7 @@ def _until_next(changes: Sequence[Event], types: Sequence[str], end_s: float) ->
 def cpr_efforts(events: Events, warnings: list[str]) -> Intervals:
     """The time from each StartCPR to its StopCPR."""
     changes = events.of("StopCPR", "StartCPR")
-    at = times(events.of("DeviceCompression", "ChestCompression"))
+    at = times(events.of(*COMPRESSIONS))
     starts, ends = [], []
     for event, following in zip(changes, [*changes[1:], None], strict=False):
         if event.type != "StartCPR":

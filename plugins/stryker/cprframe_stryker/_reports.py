@@ -16,6 +16,7 @@ from cprframe.reading import Element, xml_number
 _DURATION = re.compile(r"(-?)P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:[.,]\d*)?)S)?)?")
 # Thousands of these say only that the ECG amplifier is working.
 _CHATTER = ("SaturationCleared", "LeadsOnRegion")
+_DELETED = "DeletedByUser"
 BEAT = "QRSSense_Internal"
 
 _Zeros = dict[str, datetime | None]
@@ -29,6 +30,11 @@ class Event(NamedTuple):
     time_s: float
     text: str
     values: dict[str, str]
+
+    @property
+    def is_deleted(self) -> bool:
+        """Whether a reviewer struck it out."""
+        return self.values.get(_DELETED, "").lower() in ("yes", "true")
 
     def number(self, key: str) -> float:
         """A value as a number; NaN if it is absent or not one."""
@@ -63,10 +69,11 @@ class Events:
     def of(self, *types: str) -> list[Event]:
         """The events of these types in time order, without those that a reviewer deleted."""
         found = (event for kind in types for event in self._by_type.get(kind, ()))
-        kept = (
-            e for e in found if e.values.get("DeletedByUser", "").lower() not in ("yes", "true")
-        )
-        return sorted(kept, key=lambda event: event.time_s)
+        return sorted((e for e in found if not e.is_deleted), key=lambda event: event.time_s)
+
+    def deleted(self, *types: str) -> list[Event]:
+        """The events of these types that a reviewer deleted."""
+        return [e for kind in types for e in self._by_type.get(kind, ()) if e.is_deleted]
 
     def all(self) -> list[Event]:
         """Every event but the beats."""
@@ -128,6 +135,8 @@ def _event(element: Element, kind: str, zeros: _Zeros) -> Event:
                 return Event(kind, (stamp - zero).total_seconds(), "", {})
     fields = {child.tag: child.text for child in element}
     values = {v.get("Type", ""): (v.text or "").strip() for v in element.iter("Value")}
+    if flag := element.get(_DELETED) or fields.get(_DELETED):
+        values[_DELETED] = flag.strip()
     text = (fields.get("Label") or fields.get("Description") or "").strip()
     return Event(kind, _time_s(fields, element, zeros), text, values)
 

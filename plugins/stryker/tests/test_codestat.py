@@ -279,3 +279,23 @@ def test_damage_gives_a_case_or_a_clear_error(read, damage, files, data):
     kind = data.draw(st.sampled_from(list(files)))
     with damage.tolerated():
         read(**files | {kind: data.draw(damage.of(files[kind].encode()))})
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        '><Values><Value Type="DeletedByUser">Yes</Value></Values>',
+        "><DeletedByUser>Yes</DeletedByUser>",
+        ' DeletedByUser="Yes">',
+    ],
+    ids=["value", "element", "attribute"],
+)
+def test_a_period_whose_compressions_were_deleted_is_none(read, flag):
+    def struck(events):
+        return events.replace('"ChestCompression">', f'"ChestCompression"{flag}')
+
+    both = log(struck(cpr(10, 20)), cpr(50, 60), struck(cpr(80, 90)))
+    case = read(CprEventLog=both, Continuous_Waveform=waveforms("Impedance", unit="Ohm"))
+    assert list(case.tracks["compression_period"].intervals()) == [(50, 60)]
+    assert any("A reviewer deleted 38 compressions" in text for text in case.warnings)
+    assert not read(CprEventLog=log(struck(cpr(10, 20)))).tracks["compression_period"].intervals()
