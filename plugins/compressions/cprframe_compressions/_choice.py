@@ -64,7 +64,7 @@ def joined(chosen: Mapping[str, Findings], shortest_cycle_s: float, min_pause_s:
     return Findings(track.select(~is_double), periods.close_gaps(min_pause_s) & coverage)
 
 
-def period_track(compressions: Track, periods: Intervals) -> Track:
+def period_track(compressions: Track, periods: Intervals, coverage: Intervals) -> Track:
     """The periods, each with the mode and the source of most of its compressions."""
     first, last = (np.searchsorted(compressions.start, at) for at in (periods.start, periods.end))
     if len(compressions):  # the sliver of a period beyond a gap may hold none
@@ -82,5 +82,5 @@ def period_track(compressions: Track, periods: Intervals) -> Track:
         periods.start,
         periods.end,
         columns={key: commonest(key) for key in ("mode", "source")},
-        coverage=compressions.coverage,
+        coverage=coverage,
     )

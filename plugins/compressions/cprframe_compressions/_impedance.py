@@ -58,10 +58,10 @@ def from_impedance(signal: xr.DataArray, limits: Limits) -> Findings:
     is_like = _is_like_neighbours(strokes, runs)
     is_steady = in_steady_runs(strokes, is_like, _SHORT_RUN, longest_s)
     is_steady &= is_like | np.isin(strokes["time"], runs["time"])
-    strokes = with_stragglers(strokes, is_steady, longest_s)
+    swings, strokes = strokes["time"], with_stragglers(strokes, is_steady, longest_s)
 
     strokes["size"] = strokes["up"] = np.nan
-    coverage = covered(parts)
+    coverage = _conclusive(covered(parts), swings, strokes["time"], longest_s)
     coverage -= frozen(signal, limits.periods(strokes, coverage))
     return Findings.of("impedance", strokes, coverage, limits)
 
@@ -87,6 +87,17 @@ def unmoved(signal: xr.DataArray, seen: Findings, periods: Intervals) -> Interva
         and _level(_in_band(part).values) < _UNMOVED_SHARE * faintest
     ]
     return covered(still).widen(1 / signal.attrs["rate_hz"], 0)
+
+
+def _conclusive(parts: Intervals, swings: Samples, found: Samples, longest_s: float) -> Intervals:
+    """Without the stretches that swing, but are too short for the run that would tell why."""
+
+    def count(times: Samples) -> np.typing.NDArray[np.intp]:
+        return times.searchsorted(parts.end) - times.searchsorted(parts.start)
+
+    is_open = parts.durations < LONG_RUN * longest_s
+    is_open &= (count(swings) >= _SHORT_RUN) & (count(found) == 0)
+    return Intervals(parts.start[~is_open], parts.end[~is_open])
 
 
 def _in_band(part: Stretch) -> Stretch:

@@ -13,6 +13,7 @@ from cprframe_compressions._waves import Samples
 # passes either test: so many cycles always take the same time, to within so many seconds. The
 # first allows for the noise of impedance, and the second fits into the periods of 15:2.
 _TESTS = ((20, 0.015), (5, 0.003))
+_BLURRED_RUN = 25  # the first test, clear of the uneven ends of a run; 30:2 has it
 _WINDOW = 81
 _FEWEST_SPANS = 20
 _MACHINE_SHARE = 0.7
@@ -20,11 +21,13 @@ _SAME_RATE = 0.015
 _SAME_MACHINE_S = 60.0
 
 
-def modes(time: Samples, thrust: Samples, cycle: Samples, periods: Intervals) -> NDArray[np.str_]:
+def modes(
+    time: Samples, thrust: Samples, cycle: Samples, periods: Intervals, is_blurred: bool
+) -> NDArray[np.str_]:
     """``manual`` or ``mechanical`` for each compression; empty if there are too few to tell.
 
     Compressions are timed by their deepest points, which noise moves least, and by their thrusts,
-    which a vehicle's sway moves least.
+    which a vehicle's sway moves least. Timing that `is_blurred` shows a machine only in long runs.
     """
     period = np.searchsorted(periods.start, time, side="right")
     if _spans(period, min(_TESTS)[0]).size < _FEWEST_SPANS or np.isnan(cycle).all():
@@ -35,7 +38,8 @@ def modes(time: Samples, thrust: Samples, cycle: Samples, periods: Intervals) ->
     )
     locked = np.flatnonzero(~np.isnan(machine_cycle))
     if not locked.size:
-        return np.full(time.size, "manual")
+        can_tell = not is_blurred or _spans(period, _BLURRED_RUN).size >= _FEWEST_SPANS
+        return np.full(time.size, "manual" if can_tell else "")
 
     # Transport blurs the timing, and a short period cannot show it. There the machine is known
     # by its rate.

@@ -2,11 +2,13 @@
 
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from cprframe import Case, Output, Result, Step, Track
 from cprframe_compressions._choice import choose, joined, period_track
 from cprframe_compressions._findings import Findings, Limits
+from cprframe_compressions._gaps import across_gaps
 from cprframe_compressions._impedance import from_impedance, unmoved
 from cprframe_compressions._marks import completed, from_marks
 from cprframe_compressions._mode import modes
@@ -62,18 +64,20 @@ class Compressions(Step):
             return Result(reason=f"the recording has none of the sources {', '.join(self.sources)}")
         chosen, missed = choose(ranked)
         found = joined(chosen, limits.shortest_cycle_s, self.min_pause_s)
+        periods, known = across_gaps(found, limits)
         columns = dict(found.compressions.columns)
         columns["mode"] = modes(
             found.compressions.start,
             columns.pop("thrust_s"),
             60 / columns["rate_per_min"],
-            found.periods,
+            periods,
+            is_blurred=bool(np.all(columns["source"] == "impedance")),
         )
         track = found.compressions.replace(columns=columns)
         if marks is not None and "device" in ranked:
             track = completed(track, marks)
         return Result(
-            tracks=[track, period_track(track, found.periods)],
+            tracks=[track, period_track(track, periods, known)],
             reason="" if len(track) else _why_none(ranked),
             warnings=[
                 f"The {name} source misses {seconds:.0f} s of compressions that another shows. "

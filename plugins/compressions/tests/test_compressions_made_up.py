@@ -228,3 +228,31 @@ def test_the_simulator(seed, source):
     track = Compressions(sources=[source]).run(simulation.case).tracks[0]
     score = compare(track, simulation.truth["compression"], tolerance_s=0.1)
     assert min(score.sensitivity, score.ppv) > 0.99
+
+
+@pytest.mark.parametrize("source", ["acceleration", "impedance"])
+def test_short_gaps_neither_make_pauses_nor_split_them(source):
+    cpr = Cpr(count=90, pause_s=20)
+    getattr(cpr, source)[cpr.time % 9 > 8.5] = np.nan
+    periods = cpr.run(source)[1]
+    pauses = (periods.coverage - periods.intervals()) & Intervals(10, cpr.deepest[-1])
+    assert pauses.at_least(1).durations == pytest.approx([20, 20], abs=1.5)
+
+
+def test_the_compression_that_a_long_gap_cuts_is_no_pause():
+    cpr = Cpr(count=300, sets=1)
+    cpr.acceleration[cpr.time % 20 > 15] = np.nan
+    periods = cpr.run("acceleration")[1]
+    pauses = (periods.coverage - periods.intervals()) & Intervals(10, cpr.deepest[-1])
+    assert not pauses.at_least(0.3)
+
+
+def test_impedance_in_pieces_too_short_for_a_run_shows_no_pause():
+    cpr = Cpr(count=120, sets=1)
+    cpr.impedance[cpr.time % 5 > 4.5] = np.nan
+    periods = cpr.run("impedance")[1]
+    assert not (periods.coverage - periods.intervals()) & Intervals(12, cpr.deepest[-1] - 4)
+
+
+def test_short_runs_in_the_impedance_do_not_prove_a_rescuer():
+    assert set(Cpr(count=15, sets=8).run("impedance")[0].columns["mode"]) == {""}
