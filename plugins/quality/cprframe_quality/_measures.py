@@ -14,6 +14,7 @@ Range = tuple[float, float]
 
 _SLOWEST_CYCLE_S = 1.5  # 40 a minute; a longer wait for the next compression is no rate
 _LEAST_BREATH_TIME_S = 30.0  # in less, one breath more or fewer moves the rate by over 2/min
+_INSPIRATION_S = 1.1  # a breath that begins in a shorter gap still shows, so that time counts too
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,9 @@ class Breaths:
         has_other = np.searchsorted(others, spans.end) > np.searchsorted(others, spans.start)
         keep = has_other | (compressing.overlap(spans.start, spans.end) > _SLOWEST_CYCLE_S)
         self._arrest, self._seen = arrest, spans
-        self._rated = Intervals(spans.start[keep], spans.end[keep])
+        self._rated = (
+            Intervals(spans.start[keep], spans.end[keep]).close_gaps(_INSPIRATION_S) & arrest
+        )
         self._time, self._etco2 = track.start, _column(track, "etco2_mmhg")
 
     def rated_s(self, window: Intervals) -> float:

@@ -14,6 +14,7 @@ from cprframe_quality._timeline import Timeline
 
 _ALL_TIME = ~Intervals()
 _LOW_COVERAGE = 0.8
+_UNCOUNTED = 0.05  # of the time in compressions
 _SAME_TIME_S = 2.0
 _OVER_TARGET = "ventilation_time_over_target"
 _FREE_OF_ARREST = ("shock_count", "first_shock_time")
@@ -74,15 +75,13 @@ class Quality(Step):
                 estimated=origin != "human" and name not in _FREE_OF_ARREST,
                 target=targets.get(name),
             )
-        warnings = []
-        coverage = metrics["compression_coverage"].value
-        if isinstance(coverage, float) and 0 < coverage < _LOW_COVERAGE:
-            warnings.append(f"The compression fraction rests on only {coverage:.0%} of the arrest.")
         tables = {"minutes": _minute_table(minutes)}
         if "shock" in case.tracks:
             tables["shocks"] = work.shock_table
         tracks = [work.timeline.pause_track()] if work.timeline.observed else []
-        return Result(tracks=tracks, metrics=metrics, tables=tables, warnings=warnings)
+        return Result(
+            tracks=tracks, metrics=metrics, tables=tables, warnings=_warnings(case, work.timeline)
+        )
 
     def _targets(self) -> dict[str, tuple[float | None, float | None]]:
         return {
@@ -93,6 +92,26 @@ class Quality(Step):
             "peri_shock_pause": (None, self.long_pause_s),
             "ventilation_rate": self.ventilation_target_per_min,
         }
+
+
+def _warnings(case: Case, timeline: Timeline) -> list[str]:
+    warnings = []
+    if 0 < timeline.observed.total < _LOW_COVERAGE * timeline.arrest.total:
+        share = timeline.observed.total / timeline.arrest.total
+        warnings.append(f"The compression fraction rests on only {share:.0%} of the arrest.")
+    if (singles := case.tracks.get("compression")) is not None and singles.coverage:
+        uncounted_s = (timeline.compressing - singles.coverage).total
+        if uncounted_s > _UNCOUNTED * timeline.compressing.total:
+            warnings.append(
+                f"The compression count is too low: single compressions could not be seen in "
+                f"{uncounted_s:.0f} s of their periods."
+            )
+    if split := timeline.gaps_in_pauses():
+        warnings.append(
+            f"The recording has {split} gap{'s' * (split > 1)} with a pause on both sides. "
+            "Those pauses may be fewer and longer than reported."
+        )
+    return warnings
 
 
 class _Assessment:

@@ -38,6 +38,11 @@ class Timeline:
     def unseen(self) -> Intervals:
         return self.arrest - self.observed
 
+    def gaps_in_pauses(self) -> int:
+        """How many unseen spans may cut one pause in two."""
+        unseen, pauses = self.unseen, self.pauses
+        return int(np.sum(np.isin(unseen.start, pauses.end) & np.isin(unseen.end, pauses.start)))
+
     def pause_track(self) -> Track:
         """The pauses. One that runs into unseen time is not `complete`: it may be longer."""
         start, end = self.pauses.start, self.pauses.end

@@ -244,3 +244,21 @@ def test_the_physicians_marks_give_their_published_fraction(case_1):
 
 class TestContract(StepContract):
     step = Quality()
+
+
+def test_a_gap_that_may_cut_a_pause_in_two_is_warned_of():
+    periods = Track("compression_period", [100, 170], [140, 220], coverage=~Intervals(150, 158))
+    case = small_case(compression_period=periods, compression=None)
+    assert "1 gap with a pause on both sides" in measured(case).warnings[0]
+    assert not measured(small_case()).warnings
+
+
+def test_a_count_that_misses_part_of_the_periods_is_warned_of():
+    singles = small_case().tracks["compression"].within(Intervals(0, 160))
+    assert "could not be seen in 38 s" in measured(small_case(compression=singles)).warnings[0]
+
+
+def test_short_gaps_do_not_raise_the_ventilation_rate():
+    starts = np.arange(100.0, 220, 6)
+    breaths = Track("ventilation", starts, starts + 1, coverage=Intervals(starts, starts + 5.5))
+    assert values(small_case(ventilation=breaths))["ventilation_rate"] == pytest.approx(10, abs=0.1)
