@@ -4,6 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
+from cprframe.dsp import ecg_leads, recorded
+from cprframe_pulse._doubts import doubts
 from cprframe_pulse._inputs import (
     circulation,
     covered,
@@ -20,7 +22,7 @@ class Arrest(Step):
 
     name = "arrest"
     needs = ("tracks/compression_period|tracks/rhythm|tracks/pulse",)
-    uses = ("tracks/shock", "tracks/rosc", "tracks/arrest")
+    uses = ("signals/ecg_*", "signals/impedance", "tracks/shock", "tracks/rosc", "tracks/arrest")
     provides = (Output("tracks/arrest", "Time in cardiac arrest"),)
 
     min_rosc_s: float = Field(default=30.0, gt=0, le=1200)
@@ -41,12 +43,27 @@ class Arrest(Step):
             },
             coverage=known,
         )
-        if not arrests:
-            reason = "no arrest was found"
-            if not known:
-                reason += ", but neither compressions nor a pulse could have been seen"
-            return Result(tracks=[track], reason=reason)
-        return Result(tracks=[track], warnings=_warnings(case, signs, track))
+        reason = "no arrest was found"
+        if not known:
+            reason += ", but neither compressions nor a pulse could have been seen"
+        return Result(
+            tracks=[track],
+            reason="" if arrests else reason,
+            warnings=self._warnings(case, signs, track),
+        )
+
+    def _warnings(self, case: Case, signs: Signs, track: Track) -> list[str]:
+        """Where the estimate is weak, unless a reviewer's marks take its place there."""
+        monitored = Intervals()
+        for name in filter(case.signals.__contains__, ("impedance", *ecg_leads(case.signals))):
+            monitored |= recorded(case.signals[name])
+        if (marks := case.tracks.origins("arrest").get("human")) is not None:
+            monitored -= marks.coverage
+            track = track.select(~marks.coverage.contains(track.end))
+            if not len(track):
+                return []
+        advice = "Mark the arrests in an annotations file if you know them."
+        return [f"{doubt} {advice}" for doubt in doubts(signs, track, monitored, self.max_pause_s)]
 
 
 def _signs(case: Case) -> Signs:
@@ -67,19 +84,3 @@ def _signs(case: Case) -> Signs:
         marked_pulse=marked_pulse,
         marked_no_pulse=marked_no_pulse,
     )
-
-
-def _warnings(case: Case, signs: Signs, track: Track) -> list[str]:
-    """Where the estimate is weak, unless a reviewer's marks take its place there."""
-    marks = case.tracks.origins("arrest").get("human")
-    if marks is not None:
-        track = track.select(~marks.coverage.contains(track.end))
-    advice = "Mark the arrests in an annotations file if you know them."
-    if len(track) and not signs.watched:
-        return [f"The arrest times rest on the ECG alone: compressions cannot be seen. {advice}"]
-    if len(track) and not (signs.pulse or signs.no_pulse):
-        return [f"The arrest times rest on compressions alone: a short ROSC is missed. {advice}"]
-    return [
-        f"ROSC at {end:.0f} s rests only on the length of the pause that follows. {advice}"
-        for end in track.end[track.columns["evidence"] == "long_pause"]
-    ]

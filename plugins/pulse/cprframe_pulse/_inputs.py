@@ -7,6 +7,11 @@ from cprframe import Case, Intervals, Track
 
 Samples = NDArray[np.float64]
 
+BRIDGE_S = 0.05
+"""A gap this short is an odd invalid sample, and hides no heartbeat."""
+PULSE_CHECK_S = 30.0
+"""Rescuers who find no pulse go back to compressions within this time."""
+
 _CIRCULATION = {"pulse": ("pulse", ("no_pulse",)), "rhythm": ("PR", ("AS", "VF", "PEA"))}
 # A mark of ROSC is a moment. It is taken to speak for this long after it.
 _PULSE_AFTER_ROSC_S = 30.0

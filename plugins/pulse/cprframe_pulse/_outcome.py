@@ -11,6 +11,8 @@ from cprframe_pulse._inputs import Samples, circulation, marked_circulation, tim
 _SETTLED_S = 30.0
 # A reviewer may put the end of an arrest on the shock that ended it, or just before.
 _MARK_ERROR_S = 5.0
+# A cycle of CPR, after which anything may have changed.
+_UNSEEN_S = 120.0
 _NO_ROSC = ("end_of_efforts", "end_of_recording")
 _GAP = "nothing is known of the time between two arrests"
 
@@ -103,8 +105,11 @@ def _first_rosc(case: Case, endings: list[str], estimated: bool) -> dict[str, Me
             "rosc": Metric(value=True, estimated=estimated),
             "time_to_rosc": Metric(value=seconds, estimated=estimated),
         }
+    unseen_s = case.span[1] - arrests.end[-1]
     if "end_of_recording" in endings[:-1]:
         reason = _GAP
+    elif endings[-1] == "end_of_recording" and unseen_s > _UNSEEN_S and arrests.origin != "human":
+        reason = f"nothing shows how the arrest went on in the recording's last {unseen_s:.0f} s"
     elif not endings[-1]:
         reason = (
             "nothing shows whether the arrest ended in ROSC or efforts were stopped; "

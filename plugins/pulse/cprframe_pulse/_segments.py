@@ -14,11 +14,10 @@ from cprframe_pulse._features import (
     ecg_features,
     impedance_features,
 )
-from cprframe_pulse._inputs import Samples, etco2, organised_time, undisturbed
+from cprframe_pulse._inputs import BRIDGE_S, Samples, etco2, organised_time, undisturbed
 
 SEGMENT_S = 3.2
 _SIZE = round(SEGMENT_S * RATE_HZ)
-_BRIDGE_S = 0.05
 
 
 def cut(case: Case, gap_s: float, max_mv: float) -> tuple[Samples, dict[str, Samples]]:
@@ -29,7 +28,7 @@ def cut(case: Case, gap_s: float, max_mv: float) -> tuple[Samples, dict[str, Sam
     for part in _filtered(case, "impedance", time, IMPEDANCE_BAND_HZ):
         firsts = np.maximum(np.rint((starts - part.start_s) * RATE_HZ), 0).astype(np.intp)
         # The two signals' samples may lie a little apart.
-        inside = (starts > part.start_s - _BRIDGE_S) & (starts + SEGMENT_S < part.end_s + _BRIDGE_S)
+        inside = (starts > part.start_s - BRIDGE_S) & (starts + SEGMENT_S < part.end_s + BRIDGE_S)
         impedance[inside] = part.values.take(firsts[inside, None] + np.arange(_SIZE), mode="clip")
     features = ecg_features(ecg) | impedance_features(ecg, impedance)
     return starts, features | {"etco2": median_etco2(case, starts)}
@@ -68,7 +67,7 @@ def _filtered(
 ) -> Iterator[Stretch]:
     """Each pause is filtered alone, so that no compression rings into it."""
     if name in case.signals:
-        for part in stretches(case.signals[name], SEGMENT_S, within=time, bridge_s=_BRIDGE_S):
+        for part in stretches(case.signals[name], SEGMENT_S, within=time, bridge_s=BRIDGE_S):
             if np.ptp(part.values) > 0:
                 values = bandpass(resample(part.values, part.rate_hz, RATE_HZ), RATE_HZ, *band_hz)
                 yield Stretch(values, RATE_HZ, part.start_s)

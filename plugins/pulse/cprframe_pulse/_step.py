@@ -1,11 +1,13 @@
 """The step ``pulse``."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import Field
 
 from cprframe import Case, Intervals, Output, Result, Step, Track
+from cprframe_pulse._continuing import continuing
 from cprframe_pulse._inputs import split_organised, time_in
 from cprframe_pulse._votes import DECISIVE, votes
 from cprframe_pulse._windows import Window, measure
@@ -42,13 +44,11 @@ class Pulse(Step):
     """The time that one decision is about. Longer finds fainter traces, and blurs changes."""
 
     def run(self, case: Case) -> Result:
-        rows: list[dict[str, Any]] = [
-            {"start": start, "end": end, "label": label, "evidence": f"rhythm {rhythm}"}
-            for rhythm, label in _SETTLED_BY_RHYTHM.items()
-            for start, end in time_in(case, "rhythm", rhythm)
-        ]
         windows = measure(case, self.window_s)
-        rows += [row for row in map(_weigh, windows) if abs(row["score"]) >= DECISIVE]
+        weighed = [row for row in map(_weigh, windows) if abs(row["score"]) >= DECISIVE]
+        beating = [row for row in weighed if row["label"] == "pulse"]
+        goes_on = continuing(case, Intervals(*([r[k] for r in beating] for k in ("start", "end"))))
+        rows = [*_settled(case, goes_on), *weighed]
         start, end, label, evidence = (
             [row[key] for row in rows] for key in ("start", "end", "label", "evidence")
         )
@@ -64,7 +64,28 @@ class Pulse(Step):
         reason = (
             "the evidence is too weak" if windows else "no rhythm is known outside compressions"
         )
-        return Result(tracks=[pulse, split_organised(case, pulse)], reason="" if rows else reason)
+        return Result(
+            tracks=[pulse, split_organised(case, pulse)],
+            reason="" if rows else reason,
+            warnings=[
+                f"The ECG reads as VF or asystole for {time.total:.0f} s in which the pulse goes "
+                f"on in {name}. A lead was probably loose: do not trust the rhythm there."
+                for name, time in goes_on.items()
+                if time
+            ],
+        )
+
+
+def _settled(case: Case, goes_on: dict[str, Intervals]) -> Iterator[dict[str, Any]]:
+    """The rows that the rhythm decides, but for those that a pulse wave contradicts."""
+    contradicted = Intervals()
+    for name, time in goes_on.items():
+        contradicted |= time
+        for start, end in time:
+            yield {"start": start, "end": end, "label": "pulse", "evidence": f"{name} goes on"}
+    for rhythm, label in _SETTLED_BY_RHYTHM.items():
+        for start, end in time_in(case, "rhythm", rhythm) - contradicted:
+            yield {"start": start, "end": end, "label": label, "evidence": f"rhythm {rhythm}"}
 
 
 def _weigh(window: Window) -> dict[str, Any]:

@@ -90,7 +90,7 @@ def find_arrests(
 def _certain_arrest(signs: Signs, shocks: Intervals, max_pause_s: float) -> Intervals:
     """Compressions, the VF and asystole that go with them, and lasting VF."""
     compressions = signs.compressions - signs.marked_pulse
-    lifeless = (signs.vf | signs.asystole) - signs.marked_pulse
+    lifeless = (signs.vf | signs.asystole) - signs.pulse
     bouts = compressions.close_gaps(max_pause_s / 2)
     brief = compressions.overlap(bouts.start, bouts.end) < _BRIEF_CPR_S
     if signs.pulse or not brief.all():

@@ -4,6 +4,7 @@ Two points either way decide. So a strong sign decides alone and a weak one need
 a sensor that shows nothing is only ever a weak sign, since it may not be on the patient.
 """
 
+from cprframe_pulse._inputs import PULSE_CHECK_S
 from cprframe_pulse._traces import SENSORS, Sensor, Trace
 from cprframe_pulse._windows import Window
 
@@ -25,8 +26,6 @@ _WASHOUT_S = 30.0
 _AGONAL_PER_MIN = 40.0
 # A heart that nothing perfuses slows within minutes.
 _LEFT_ALONE_S = (120.0, 300.0)
-# Rescuers who go back to compressions this soon have found no pulse.
-_PULSE_CHECK_S = 30.0
 
 
 def votes(window: Window) -> dict[str, int]:
@@ -34,7 +33,7 @@ def votes(window: Window) -> dict[str, int]:
     points = {name: _trace(trace, SENSORS[name]) for name, trace in window.traces.items()}
     points |= {
         "abp": _pressure(window, points.get("abp", 0)),
-        "carotid": {"pulse": 2, "no_pulse": -2}.get(window.carotid, 0),
+        "carotid": {"pulse": 2, "no_clear_pulse": -1, "no_pulse": -2}.get(window.carotid, 0),
         "etco2": _capnogram(window),
         "heart_rate": _heart_rate(window),
         "cpr_resumed": _rescuers(window),
@@ -76,9 +75,9 @@ def _capnogram(window: Window) -> int:
 
 def _rescuers(window: Window) -> int:
     pause_s = window.hands_off_s + window.until_cpr_s
-    if pause_s < _PULSE_CHECK_S:
+    if pause_s < PULSE_CHECK_S:
         return -2
-    return -1 if pause_s < 2 * _PULSE_CHECK_S or window.until_cpr_s < _PULSE_CHECK_S else 0
+    return -1 if pause_s < 2 * PULSE_CHECK_S or window.until_cpr_s < PULSE_CHECK_S else 0
 
 
 def _heart_rate(window: Window) -> int:

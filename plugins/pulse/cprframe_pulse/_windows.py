@@ -12,6 +12,7 @@ from cprframe import Case, Intervals
 from cprframe.dsp import Stretch, ecg_leads, find_beats, stretches
 from cprframe_pulse._inputs import (
     AFTER_SHOCK_S,
+    BRIDGE_S,
     Samples,
     covered,
     etco2,
@@ -22,7 +23,6 @@ from cprframe_pulse._inputs import (
 from cprframe_pulse._traces import SENSORS, Trace, is_paced, locked_traces, median
 
 _SHORTEST_WINDOW_S = 2.0
-_BRIDGE_S = 0.05
 _BREATHS_REACH_S = 30.0
 _MOST_BREATHS = 30
 _GOOD_RATE_PER_MIN = 50.0
@@ -79,11 +79,24 @@ def measure(case: Case, window_s: float) -> list[Window]:
     _add_pauses(windows, middles, compressions, covered(case, "compression_period"))
     _add_endurance(windows, middles, compressions | time_in(case, "rhythm", "VF", "AS"))
     _add_breaths(windows, middles, ~treatment, *etco2(case))
-    for state in ("pulse", "no_pulse"):
-        seconds = time_in(case, "carotid_state", state).overlap(*edges.T)
+    for state, time in _carotid_states(case).items():
+        seconds = time.overlap(*edges.T)
         for row in np.flatnonzero(seconds > middles - edges[:, 0]).tolist():
             windows[row].carotid = state
     return windows
+
+
+def _carotid_states(case: Case) -> dict[str, Intervals]:
+    """``no_pulse`` from neither a reviewer nor a trained model is only ``no_clear_pulse``."""
+    absent = time_in(case, "carotid_state", "no_pulse")
+    sure = time_in(case, "carotid_state", "no_pulse", origin="human")
+    if (track := case.tracks.get("carotid_state")) is not None and "probability" in track.columns:
+        sure |= track.select(np.isfinite(track.columns["probability"])).intervals("no_pulse")
+    return {
+        "pulse": time_in(case, "carotid_state", "pulse"),
+        "no_clear_pulse": absent,
+        "no_pulse": sure,
+    }
 
 
 def _add_heartbeats(case: Case, windows: list[Window], edges: Samples, still: Intervals) -> None:
@@ -113,9 +126,7 @@ def _add_heartbeats(case: Case, windows: list[Window], edges: Samples, still: In
 
 def _parts(case: Case, name: str, time: Intervals) -> Iterator[Stretch]:
     if name in case.signals and time:
-        yield from stretches(
-            case.signals[name], _SHORTEST_WINDOW_S, within=time, bridge_s=_BRIDGE_S
-        )
+        yield from stretches(case.signals[name], _SHORTEST_WINDOW_S, within=time, bridge_s=BRIDGE_S)
 
 
 def _rows_in(stretch: Stretch, middles: Samples) -> range:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import cprframe
 from cprframe import Case, Intervals, Track, make_signal
-from cprframe.testing import StepContract, simulate
+from cprframe.testing import StepContract, simulate, simulate_carotid
 from cprframe_pulse import Arrest, Outcome
 
 TIMELINE = ["compressions", "ventilations", "rhythm", "pulse", "arrest", "outcome"]
@@ -212,3 +212,28 @@ def test_case_1_without_marks_matches_the_physicians(case_1):
     assert case.metrics["compression_fraction"].value == pytest.approx(0.8726, abs=0.02)
     assert case.metrics["compression_fraction"].estimated
     assert case.tracks["arrest"].end == pytest.approx(case_1.tracks["arrest"].end, abs=5)
+
+
+@pytest.mark.parametrize(("pause", "warns"), [("organised", True), ("", True), ("VF", False)])
+def test_a_long_pause_with_nothing_against_a_pulse_is_warned_of(pause, warns):
+    case = course(("cpr", 100), (pause, 90), ("cpr", 100), ("AS", 60))
+    assert any("from 100 to 190 s" in warning for warning in case.warnings) == warns
+
+
+def test_an_arrest_that_is_lost_from_sight_has_no_known_outcome():
+    case = course(("VF", 10), ("cpr", 100), ("gap", 300))
+    assert outcome(case) == (None, None, 0)
+    monitored = case.replace(signals={"ecg_pads": make_signal(np.zeros(410), 1, "mV")})
+    assert "For 300 s of monitoring" in cprframe.analyze(monitored, ["arrest"]).warnings[0]
+
+
+def test_signs_of_no_pulse_that_make_no_arrest_are_warned_of():
+    case = course(("PR", 100), ("PEA", 60), ("PR", 100))
+    assert (arrests(case), "60 s show signs of no pulse" in case.warnings[0]) == ([], True)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_loose_lead_makes_no_arrest_of_a_volunteer_s_pulse(seed):
+    simulation = simulate_carotid(seed)
+    alive = simulation.truth["pulse"].intervals("pulse").widen(0, -5)
+    assert not cprframe.analyze(simulation.case).tracks["arrest"].intervals() & alive

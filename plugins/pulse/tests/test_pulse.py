@@ -190,3 +190,34 @@ def test_the_pleth_agrees_with_hidden_arterial_pressure(data, name, low, high):
     hidden = Case({k: v for k, v in case.signals.items() if k != "abp"})
     found = cprframe.analyze(hidden, ["rhythm", "pulse"]).tracks["pulse"].intervals("pulse")
     assert low <= found.total / case.span[1] <= high
+
+
+@pytest.mark.parametrize(
+    ("origin", "probability", "expected"),
+    [("rule", np.nan, 0), ("model", 0.9, 1), ("human", np.nan, 1)],
+)
+def test_no_pulse_at_the_neck_decides_only_from_a_model_or_a_reviewer(
+    origin, probability, expected
+):
+    columns = {"probability": probability}
+    state = Track("carotid_state", 0, LENGTH_S, "no_pulse", origin=origin, columns=columns)
+    assert share(analysed(state), "no_pulse") == expected
+
+
+def vf_from_32_s(pleth, origin="device"):
+    signals = {"ecg_pads": make_signal(ECG, FS, "mV"), "ppg": make_signal(pleth, FS, "1")}
+    rhythm = Track("rhythm", [0, 32], [32, LENGTH_S], ["organised", "VF"], origin=origin)
+    return cprframe.analyze(Case(signals, [rhythm]), ["pulse", "arrest"])
+
+
+def test_vf_through_which_the_pleth_beats_on_is_a_loose_lead_unless_a_reviewer_marked_it():
+    case = vf_from_32_s(PULSES["ppg"])
+    assert (share(case, "pulse"), len(case.tracks["arrest"])) == (1, 0)
+    assert "probably loose" in case.warnings[0]
+    assert share(vf_from_32_s(PULSES["ppg"], "human"), "no_pulse") == 0.5
+
+
+@pytest.mark.parametrize("resumes_s", [38, LENGTH_S])
+def test_vf_that_stops_the_pleth_is_an_arrest_even_if_compressions_move_it_again(resumes_s):
+    case = vf_from_32_s(500 * WAVE * ((TIME < 32) | (resumes_s < TIME)) + noise(20))
+    assert case.tracks["arrest"].intervals() == Intervals(32, LENGTH_S)
