@@ -47,3 +47,8 @@ def test_frames_join_through_jitter_and_leave_real_gaps():
 def test_a_wild_timestamp_allocates_nothing():
     with pytest.raises(ValueError, match="the limit is 48 h"):
         signal_from_frames([0, 1e12], [np.ones(2), np.ones(2)], 250, "1")
+
+
+def test_ecg_leads_come_best_first_and_without_any_device_s_filtered_ecg():
+    names = ["co2", "ecg_v1", "ecg_filtered", "ecg_filtered_second", "ecg_ii", "ecg_pads"]
+    assert dsp.ecg_leads(names) == ["ecg_pads", "ecg_ii", "ecg_v1"]

@@ -11,6 +11,7 @@ from cprframe_rhythm._step import RHYTHMS
 
 # Less than this is the end of a neighbouring rhythm, whose edge is only known so well.
 _MIN_SEEN_S = 2.0
+_MAJORITY = 0.5
 
 
 class RhythmSummary(Step):
@@ -35,12 +36,14 @@ class RhythmSummary(Step):
         rhythm = case.tracks["rhythm"]
         rhythm = rhythm.select(np.isin(rhythm.label, RHYTHMS))
         shocks = case.tracks.get("shock")
+        first, warnings = self._first(case, rhythm)
         return Result(
-            metrics={"first_rhythm": self._first(case, rhythm)},
+            metrics={"first_rhythm": first},
             tables={} if shocks is None else {"shock_rhythms": self._around(shocks.start, rhythm)},
+            warnings=warnings,
         )
 
-    def _first(self, case: Case, rhythm: Track) -> Metric:
+    def _first(self, case: Case, rhythm: Track) -> tuple[Metric, list[str]]:
         arrest, shocks = case.tracks.get("arrest"), case.tracks.get("shock")
         start, end, estimated = -np.inf, np.inf, False
         if arrest is not None and len(arrest):
@@ -48,17 +51,17 @@ class RhythmSummary(Step):
         seen = _seen(rhythm, start, end)
         if not len(seen):
             where = "in the first arrest" if np.isfinite(start) else "anywhere"
-            return Metric(reason=f"no rhythm could be read {where}")
+            return Metric(reason=f"no rhythm could be read {where}"), []
         if shocks is not None and (shocks.start <= seen.start[0]).any():
-            return Metric(reason="no rhythm could be read before the first shock")
+            return Metric(reason="no rhythm could be read before the first shock"), []
         monitored = [t for name in leads(case) for t in recorded(case.signals[name]).start[:1]]
         delay_s = seen.start[0] - max(start, min(monitored, default=case.span[0]))
         if delay_s > self.first_within_s:
-            return Metric(reason=f"no rhythm could be read in the first {delay_s:.0f} s")
+            return Metric(reason=f"no rhythm could be read in the first {delay_s:.0f} s"), []
         label = str(seen.label[0])
         # An arrest and a pulse contradict each other; they agree on the ECG.
         label = "organised" if label == "PR" and np.isfinite(start) else label
-        return Metric(value=label, estimated=estimated)
+        return Metric(value=label, estimated=estimated), _doubts(case, float(seen.start[0]))
 
     def _around(self, times: np.typing.NDArray[np.float64], rhythm: Track) -> pd.DataFrame:
         edges = np.concatenate([[-np.inf], times, [np.inf]])
@@ -77,6 +80,22 @@ class RhythmSummary(Step):
             "seen_after_s": float,
         }
         return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def _doubts(case: Case, time_s: float) -> list[str]:
+    """A warning if the first rhythm is only the likeliest of several, and no reviewer's."""
+    for origin, track in case.tracks.origins("rhythm").items():
+        rows = (track.start <= time_s) & (time_s < track.end)
+        if origin == "human" and rows.any():
+            break
+        if "probability" in track.columns and rows.any():
+            if (chance := track.columns["probability"][rows][0]) < _MAJORITY:
+                return [
+                    f"The first rhythm is unsure: its probability is {chance:.2f}. "
+                    f"Look at the ECG at {time_s:.0f} s."
+                ]
+            break
+    return []
 
 
 def _seen(rhythm: Track, start_s: float, end_s: float) -> Track:

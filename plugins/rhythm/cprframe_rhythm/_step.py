@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cprframe import Case, InputError, Intervals, Output, Result, Track
+from cprframe.dsp import recorded
 from cprframe.learning import Classifier, Model, Protocol, Segments, window_labels
 from cprframe_rhythm._cutting import Run, cut, measure
 from cprframe_rhythm._decoding import episodes
@@ -18,6 +19,7 @@ from cprframe_rhythm._wavelet import Samples
 RHYTHMS = ("AS", "PEA", "PR", "VF", "VT", "organised")
 _FEATURES = (*PAPER_ECG, *ADDED_ECG, *IMPEDANCE)
 _BEFORE_COMPRESSIONS_S = 0.25  # hands are placed on the chest
+_MUCH_UNREAD_S = 120.0  # a cycle of CPR; putting on the pads takes less
 
 
 class Rhythm(Classifier):
@@ -59,15 +61,10 @@ class Rhythm(Classifier):
         runs = cut(case, self._quiet(case), self.window_s, self.min_window_s, overlap=True)
         names, chances = self._classify(model, runs, case)
         track = _track(runs, names, chances)
-        unsure_s = (track.coverage - compressed(case)[1]).total
-        warning = (
-            f"Nothing is known about compressions in {unsure_s:.0f} s of the ECG whose rhythm was "
-            "labelled. If there were any, their artefact may have been taken for a rhythm."
-        )
         return Result(
             tracks=[track],
             reason="" if len(track) else self._why_nothing(case, runs),
-            warnings=[warning] if unsure_s >= self.min_window_s / 2 else [],
+            warnings=self._warnings(case, track),
         )
 
     def segments(self, case: Case) -> Segments:
@@ -103,6 +100,26 @@ class Rhythm(Classifier):
             if rows.any():
                 chances[rows] = self.predict(fit, found.select(rows))
         return names, chances
+
+    def _warnings(self, case: Case, track: Track) -> list[str]:
+        warnings = []
+        unsure_s = (track.coverage - compressed(case)[1]).total
+        if unsure_s >= self.min_window_s / 2:
+            warnings.append(
+                f"Nothing is known about compressions in {unsure_s:.0f} s of the ECG whose rhythm "
+                "was labelled. If there were any, their artefact may have been taken for a rhythm."
+            )
+        monitored = Intervals()
+        for lead in leads(case):
+            monitored |= recorded(case.signals[lead])
+        quiet = (monitored & self._quiet(case)).at_least(self.min_window_s)
+        unread_s = (quiet - track.coverage).total
+        if unread_s > max(track.coverage.total, _MUCH_UNREAD_S):
+            warnings.append(
+                f"Most of the ECG outside compressions, {unread_s:.0f} s, is too noisy or flat to "
+                "read. A rhythm, an arrest or a ROSC in that time may have been missed."
+            )
+        return warnings
 
     def _why_nothing(self, case: Case, runs: Sequence[Run]) -> str:
         if not leads(case):

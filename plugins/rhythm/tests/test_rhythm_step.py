@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import cprframe
 from cprframe import Case, Intervals, Track, make_signal
 from cprframe.dsp import bandpass, resample
-from cprframe.testing import simulate
+from cprframe.testing import StepContract, simulate
 from cprframe_rhythm import Rhythm
 from cprframe_rhythm._decoding import _COST_OF_A_CHANGE, _LEAST_PROBABILITY, steadiest_path
 
@@ -42,6 +42,10 @@ def spans(track):
 
 def alike(label):
     return "organised" if label in ("PEA", "PR") else label
+
+
+class TestContract(StepContract):
+    step = Rhythm()
 
 
 def test_every_interval_of_the_zoll_timeline(zoll_analysed, zoll_timeline):
@@ -195,3 +199,9 @@ def test_the_path_is_the_best_of_all(seed):
         return evidence - _COST_OF_A_CHANGE * np.count_nonzero(np.diff(path), axis=-1)
 
     assert worth(steadiest_path(chances)) == pytest.approx(worth(paths).max())
+
+
+def test_an_ecg_that_is_mostly_unreadable_is_warned_of():
+    (warning,) = run(NO_COMPRESSIONS, ecg_pads=np.append(beats(), np.tile(hiss(0.3), 4))).warnings
+    assert "too noisy or flat" in warning
+    assert not run(NO_COMPRESSIONS, ecg_pads=np.append(beats(), hiss(0.3))).warnings

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cprframe import Case, Track, make_signal
+from cprframe.testing import StepContract
 from cprframe_rhythm import RhythmSummary
 
 
@@ -13,6 +14,10 @@ def summary(rows, *tracks):
 
 def first(rows, *tracks):
     return summary(rows, *tracks).metrics["first_rhythm"]
+
+
+class TestContract(StepContract):
+    step = RhythmSummary()
 
 
 def test_the_first_rhythm_is_the_first_known_label():
@@ -58,3 +63,11 @@ def test_rhythms_around_shocks_are_near_and_on_the_right_side_of_other_shocks():
 def test_no_shocks_is_an_empty_table_and_unknown_shocks_none():
     assert summary([(0, 9, "AS")], Track("shock")).tables["shock_rhythms"].empty
     assert not summary([(0, 9, "AS")]).tables
+
+
+@pytest.mark.parametrize(("probability", "warns"), [(0.4, True), (0.9, False)])
+def test_a_first_rhythm_without_a_majority_is_warned_of(probability, warns):
+    rhythm = Track("rhythm", 5, 9, "VF", columns={"probability": probability})
+    assert bool(RhythmSummary().run(Case(tracks=[rhythm])).warnings) == warns
+    marked = Case(tracks=[rhythm, Track("rhythm", 5, 9, "VF", origin="human")])
+    assert not RhythmSummary().run(marked).warnings
