@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import cprframe
 from cprframe import Case, Track, make_signal
-from cprframe.testing import simulate
+from cprframe.learning import train
+from cprframe.testing import StepContract, simulate
 from cprframe_pulse import PulseForest
 from cprframe_pulse._labels import MINUTE_COLUMNS
 from cprframe_pulse._study import etco2_by_minute, two_of_three
@@ -30,6 +31,24 @@ def segments(*tracks, ecg=ECG, cpr=(30, 350), **params):
 def breaths(mmhg):
     starts = np.arange(0.0, 400, 5)
     return Track("ventilation", starts, starts + 1, columns={"etco2_mmhg": mmhg(starts + 1)})
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "pulse.npz"
+    marks = simulate(0).truth["rhythm"], Track("rosc", 480, origin="human")
+    found = PulseForest(gap_s=0).segments(simulate(0).case.with_tracks(*marks))
+    protocol = PulseForest.protocol.model_copy(update={"trees": 5})
+    train(PulseForest(), found.replace(patient=np.full(len(found), "one")), protocol).save(path)
+    return PulseForest(model=path)
+
+
+class TestContract(StepContract):
+    step = PulseForest()
+
+    @pytest.fixture(autouse=True)
+    def _with_a_model(self, trained):
+        self.step = trained
 
 
 def test_segments_lie_in_pauses_20_s_apart_and_pass_over_noise():
