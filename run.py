@@ -26,7 +26,9 @@ def install(extras):
     print(f"Installing into {VENV}. This takes a minute or two, once.", flush=True)
     if not (PYTHON.exists() and succeeds([PYTHON, "-m", "pip", "--version"], capture_output=True)):
         venv.create(VENV, with_pip=True)
-    if not succeeds([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extras}"], cwd=ROOT):
+    if not succeeds(
+        [PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extras}"], cwd=ROOT
+    ):
         sys.exit("The installation failed; pip's message is above.")
     stamp.write_text(wanted)
 

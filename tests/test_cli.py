@@ -57,6 +57,14 @@ def test_a_users_annotations_are_never_overwritten_or_passed_over_in_silence(cli
     assert "a.annotations.csv were not used" in run.out
 
 
+def test_a_capnogram_alone_gives_its_breaths_and_says_what_is_missing(cli, tmp_path):
+    simulation = simulate(0)
+    Case({"co2": simulation.case.signals["co2"]}).save(tmp_path / "co2.h5")
+    out = cli("analyze", tmp_path / "co2.h5", "-o", tmp_path / "out", "--no-report").out
+    assert f"Marks found: ventilation {len(simulation.truth['ventilation'])}\n" in out
+    assert "Arrest: unknown" in out
+
+
 def test_the_simulator_is_seeded(cli, tmp_path):
     cli("simulate", "-o", tmp_path, "--seed", 4, "--count", 2)
     assert cprframe.read(tmp_path / "simulated-004.h5") == simulate(4).case

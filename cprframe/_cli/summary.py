@@ -30,7 +30,13 @@ def show_results(case: Case) -> None:
         right=[1],
     )
     say()
-    if "arrest" in case.tracks:
+    steps = {step.id for step in case.provenance.steps}
+    found = {t.name: len(t) for t in reversed(case.tracks.all()) if t.origin in steps and len(t)}
+    if found:
+        say(f"Marks found: {', '.join(f'{name} {n:,}' for name, n in sorted(found.items()))}")
+    if "arrest" not in case.tracks or not case.tracks["arrest"].coverage:
+        say("Arrest: unknown. Most metrics need its times; --annotations takes your own marks.")
+    else:
         arrest = case.tracks["arrest"]
         spans = ", ".join(f"{start:.0f}-{end:.0f} s" for start, end in arrest.intervals())
         how = {"human": "marked by a human"}.get(arrest.origin)

@@ -80,7 +80,10 @@ class Quality(Step):
             tables["shocks"] = work.shock_table
         tracks = [work.timeline.pause_track()] if work.timeline.observed else []
         return Result(
-            tracks=tracks, metrics=metrics, tables=tables, warnings=_warnings(case, work.timeline)
+            tracks=tracks,
+            metrics=metrics,
+            tables=tables,
+            warnings=_warnings(case, work.timeline, work.shock_table),
         )
 
     def _targets(self) -> dict[str, tuple[float | None, float | None]]:
@@ -94,7 +97,7 @@ class Quality(Step):
         }
 
 
-def _warnings(case: Case, timeline: Timeline) -> list[str]:
+def _warnings(case: Case, timeline: Timeline, shocks: pd.DataFrame) -> list[str]:
     warnings = []
     if 0 < timeline.observed.total < _LOW_COVERAGE * timeline.arrest.total:
         share = timeline.observed.total / timeline.arrest.total
@@ -106,6 +109,8 @@ def _warnings(case: Case, timeline: Timeline) -> list[str]:
                 f"The compression count is too low: single compressions could not be seen in "
                 f"{uncounted_s:.0f} s of their periods."
             )
+    if 0 < (known := shocks["peri_shock_pause_s"].count()) < len(shocks) / 2:
+        warnings.append(f"The peri-shock pause rests on only {known} of {len(shocks)} shocks.")
     if split := timeline.gaps_in_pauses():
         warnings.append(
             f"The recording has {split} gap{'s' * (split > 1)} with a pause on both sides. "

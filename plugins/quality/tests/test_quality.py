@@ -153,6 +153,7 @@ def test_a_shocks_blanking_is_part_of_its_pause_but_not_of_ongoing_compressions(
     done = measured(small_case(compression_period=periods))
     assert list(done.tracks["pause"].intervals()) == [(140, 170)]
     np.testing.assert_array_equal(done.tables["shocks"]["post_shock_pause_s"], [10, NAN, NAN])
+    assert "The peri-shock pause rests on only 1 of 3 shocks." in done.warnings
 
 
 def test_compressions_up_to_a_blanking_make_no_pause_of_it():

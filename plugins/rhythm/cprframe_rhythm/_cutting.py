@@ -9,13 +9,15 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cprframe import Case, Intervals
-from cprframe.dsp import Stretch, resample, stretches
+from cprframe.dsp import Stretch, bandpass, resample, stretches
 from cprframe_rhythm import _features
 from cprframe_rhythm._arrays import samples
 from cprframe_rhythm._readable import BRIDGE_S, is_ecg, leads, live_stretches, pads_off
 from cprframe_rhythm._wavelet import RATE_HZ, Samples
 
 _LENGTH_STEP_S = 0.25  # few different lengths make large batches
+_FLAT_MV = 0.1  # from peak to peak: the usual definition of asystole
+_SETTLING_S = 0.5
 _MAINS_HZ = (50.0, 60.0)
 _AT_ONCE = 256  # windows, which bounds the memory for a recording of any length
 
@@ -102,6 +104,19 @@ def measure(runs: Sequence[Run], names: Sequence[str], impedance: xr.DataArray |
         zs = run.batches(_beside(run, chest))
         rows += [_features.compute(names, ecg, z) for ecg, z in zip(ecgs, zs, strict=True)]
     return np.concatenate(rows)
+
+
+def is_flat(run: Run) -> np.typing.NDArray[np.bool_]:
+    """Which windows are asystole by their size alone, whatever the baseline does.
+
+    The start of a stretch is passed over, since a recorder settles there after compressions.
+    """
+    values = run.stretch.values
+    waves = np.zeros(values.size)
+    waves[samples(_SETTLING_S) :] = bandpass(
+        values[samples(_SETTLING_S) :], RATE_HZ, 2, 30, order=2
+    )
+    return np.concatenate([np.ptp(batch, axis=1) < _FLAT_MV for batch in run.batches(waves)])
 
 
 def _without_hum(windows: Samples) -> Samples:

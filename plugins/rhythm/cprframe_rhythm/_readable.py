@@ -18,6 +18,7 @@ BRIDGE_S = 0.02
 """A gap this short is an odd invalid sample, and hides no QRS complex."""
 
 _HALF_A_COMPRESSION_S = 0.3
+_LATE_SOURCES = ("impedance", "device")  # these often miss the first compression of a period
 _SHOCK_TIME_ERROR_S = 0.5
 _OPEN_CIRCUIT_OHM = 400.0  # twice what a chest can have
 # A body's noise moves the last digit far sooner than this, even in asystole.
@@ -52,6 +53,8 @@ def compressed(case: Case) -> tuple[Intervals, Intervals]:
         known = marks.coverage
     if (periods := case.tracks.get("compression_period")) is not None:
         busy, known = busy | periods.intervals(), periods.coverage
+        late = periods.start[np.isin(periods.columns.get("source", periods.label), _LATE_SOURCES)]
+        busy |= Intervals(late - 2 * _HALF_A_COMPRESSION_S, late)
     blind = ~known
     at_edge = busy.widen(1.0, 1.0)
     amid = at_edge.contains(blind.start) | at_edge.contains(blind.end)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from cprframe import Case, InputError, Intervals, Output, Result, Track
 from cprframe.dsp import recorded
 from cprframe.learning import Classifier, Model, Protocol, Segments, window_labels
-from cprframe_rhythm._cutting import Run, cut, measure
+from cprframe_rhythm._cutting import Run, cut, is_flat, measure
 from cprframe_rhythm._decoding import episodes
 from cprframe_rhythm._features import ADDED_ECG, IMPEDANCE, PAPER_ECG
 from cprframe_rhythm._readable import MIN_RATE_HZ, compressed, leads, shocked
@@ -60,6 +60,8 @@ class Rhythm(Classifier):
         assert model is not None
         runs = cut(case, self._quiet(case), self.window_s, self.min_window_s, overlap=True)
         names, chances = self._classify(model, runs, case)
+        if "AS" in names and runs:
+            chances[np.concatenate([is_flat(run) for run in runs])] = np.equal(names, "AS")
         track = _track(runs, names, chances)
         return Result(
             tracks=[track],

@@ -205,3 +205,17 @@ def test_an_ecg_that_is_mostly_unreadable_is_warned_of():
     (warning,) = run(NO_COMPRESSIONS, ecg_pads=np.append(beats(), np.tile(hiss(0.3), 4))).warnings
     assert "too noisy or flat" in warning
     assert not run(NO_COMPRESSIONS, ecg_pads=np.append(beats(), hiss(0.3))).warnings
+
+
+@pytest.mark.parametrize("change", ["125 Hz", "no accelerometer"])
+def test_the_zoll_samples_asystole_survives_another_rate_or_source(zoll, change):
+    signals = dict(zoll.crop(150, 210).signals)
+    if change == "125 Hz":
+        slower = resample(signals["ecg_pads"].values.astype(float), 250, 125)
+        signals["ecg_pads"] = make_signal(
+            slower, 125, "mV", start_s=float(signals["ecg_pads"].time[0])
+        )
+    else:
+        del signals["acceleration"]
+    rhythm = cprframe.analyze(Case(signals), ["compressions", "rhythm"]).tracks["rhythm"]
+    assert rhythm.intervals("AS").overlap(187.5, 191.5) > 3.6
