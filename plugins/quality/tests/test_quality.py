@@ -249,7 +249,7 @@ class TestContract(StepContract):
 
 def test_a_gap_that_may_cut_a_pause_in_two_is_warned_of():
     periods = Track("compression_period", [100, 170], [140, 220], coverage=~Intervals(150, 158))
-    case = small_case(compression_period=periods, compression=None)
+    case = small_case(compression_period=periods, compression=None, shock=None)
     assert "1 gap with a pause on both sides" in measured(case).warnings[0]
     assert not measured(small_case()).warnings
 

@@ -18,6 +18,7 @@ from cprframe_rhythm._wavelet import RATE_HZ, Samples
 _LENGTH_STEP_S = 0.25  # few different lengths make large batches
 _FLAT_MV = 0.1  # from peak to peak: the usual definition of asystole
 _SETTLING_S = 0.5
+_QRS_HZ = 5.0
 _MAINS_HZ = (50.0, 60.0)
 _AT_ONCE = 256  # windows, which bounds the memory for a recording of any length
 
@@ -109,14 +110,15 @@ def measure(runs: Sequence[Run], names: Sequence[str], impedance: xr.DataArray |
 def is_flat(run: Run) -> np.typing.NDArray[np.bool_]:
     """Which windows are asystole by their size alone, whatever the baseline does.
 
-    The start of a stretch is passed over, since a recorder settles there after compressions.
+    A recorder's baseline settles at the start of a stretch, so only a QRS complex counts there.
+    One flat window among others may be the wait between two slow beats.
     """
-    values = run.stretch.values
-    waves = np.zeros(values.size)
-    waves[samples(_SETTLING_S) :] = bandpass(
-        values[samples(_SETTLING_S) :], RATE_HZ, 2, 30, order=2
-    )
-    return np.concatenate([np.ptp(batch, axis=1) < _FLAT_MV for batch in run.batches(waves)])
+    values, settled = run.stretch.values, samples(_SETTLING_S)
+    start = bandpass(values[: 2 * settled], RATE_HZ, _QRS_HZ, 30, order=2)[:settled]
+    waves = np.append(start, bandpass(values[settled:], RATE_HZ, 2, 30, order=2))
+    flat = np.concatenate([np.ptp(batch, axis=1) < _FLAT_MV for batch in run.batches(waves)])
+    around = np.pad(flat, 1, mode="reflect")
+    return np.asarray(flat & (around[:-2] | around[2:]))
 
 
 def _without_hum(windows: Samples) -> Samples:
