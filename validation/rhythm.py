@@ -24,7 +24,8 @@ def section(data: Path) -> str:
 
 The [shipped model's](rhythm-model.md) recipe was run in {PROTOCOL.folds} folds of patients on
 {len(rows)} single-lead segments of 4 s from {rows.patient.nunique()} patients. Each segment is
-called on its own, without the step's mains notch, rule for a flat ECG and smoothing; the reference is the database's
+called on its own, without the step's mains notch, rule for a flat ECG and smoothing; the reference
+is the database's
 mark. The cleaning rules, the features and the forest were chosen while looking at patient-wise
 scores on these same databases, and the rules measure things that the model also sees. So the first
 column is optimistic, and the second counts wrong marks as the model's errors.
