@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 from cprframe import Case, Recording, Track, make_signal
+from cprframe._reading.case_file import CaseFileReader
 from cprframe._reading.catalogue import catalogue
 from cprframe._reading.find import make_readers
 
@@ -329,6 +330,28 @@ def test_a_mapping_serves_the_files_that_it_fits(lab):
     assert lab.run("out", "--no-report", "-j", "1", "--mapping", "map.toml").returncode == 0
     told = {case: "Read without map.toml" in row["warnings"] for case, row in lab.table().items()}
     assert told == {"in/plain.csv": True, "in/raw.csv": False, "in/saved.h5": False}
+
+
+def test_a_second_run_opens_only_the_files_that_changed(cli, tmp_path, monkeypatch):
+    for seconds in (60, 70):
+        save_case(tmp_path / "in" / f"{seconds}.h5", seconds)
+    (tmp_path / "p.toml").write_text('steps = ["quality"]')
+    command = (
+        "batch",
+        tmp_path / "in",
+        "-o",
+        tmp_path / "out",
+        "-j",
+        1,
+        "--pipeline",
+        tmp_path / "p.toml",
+    )
+    assert cli(*command).status == 0
+    (tmp_path / "in" / "70.h5").write_text("time_s,co2 [mmHg]\n0,1\n0.05,2\n0.1,3\n")
+    asked = []
+    monkeypatch.setattr(CaseFileReader, "recognises", lambda _, file: asked.append(file.name))
+    assert "2 ok; 1 analysed" in cli(*command).out
+    assert asked == ["70.h5"]
 
 
 def test_files_that_belong_together_are_one_case(data):

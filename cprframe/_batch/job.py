@@ -115,12 +115,16 @@ def fingerprint(pipeline: Pipeline, mapping: str | None) -> str:
     for planned in pipeline.steps:
         params = {key: _content(value) for key, value in planned.step or ()}
         steps.append([planned.id, planned.name, params, planned.entry and planned.entry.version])
-    return digest(__version__, steps, pipeline.prefer, mapping and _content(Path(mapping)))
+    return digest(__version__, steps, pipeline.prefer, file_digest(mapping))
+
+
+def file_digest(path: str | Path | None) -> str | None:
+    return hashlib.sha256(single_file(path).read()).hexdigest() if path else None
 
 
 def _content(value: object) -> object:
     if isinstance(value, Path) and value.is_file():
-        return hashlib.sha256(single_file(value).read()).hexdigest()
+        return file_digest(value)
     return sorted(map(str, value)) if isinstance(value, set | frozenset) else value
 
 

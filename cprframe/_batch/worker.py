@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import functools
 import gc
-import hashlib
 import json
 import os
 import queue
@@ -35,7 +34,7 @@ def run_job(job: Job, settings: Settings, pipeline: Pipeline) -> bool:
     folder = Path(settings.output, job.folder)
     found = job.recording.open(settings.mapping)
     marks = single_file(job.recording.annotations) if job.recording.annotations else None
-    content = jobs.digest(found.sha256(), marks and hashlib.sha256(marks.read()).hexdigest())
+    content = jobs.digest(found.sha256(), jobs.file_digest(job.recording.annotations))
     earlier = Receipt.load(folder)
     if earlier and earlier.content == content and earlier.serves(job, settings):
         earlier.model_copy(update={"stamp": job.stamp}).save(folder)

@@ -51,12 +51,10 @@ def batch(
     """
     from cprframe._batch import executors, job
     from cprframe._batch.index import write_index
+    from cprframe._batch.recall import find_recordings
     from cprframe._batch.run import Batch, check_output
     from cprframe._pipeline.config import DEFAULT, load_pipeline
-    from cprframe._reading.catalogue import catalogue
-    from cprframe._reading.find import make_readers
     from cprframe._reading.mapping import MappingFile
-    from cprframe._writing import write_file
 
     if jobs and scheduler:
         raise InputError("--jobs", "is for this machine; on a cluster, its workers set the pace")
@@ -79,10 +77,9 @@ def batch(
         versions=job.versions(),
         fingerprint=job.fingerprint(plan, mapping_path),
     )
-    found = catalogue(sources, make_readers(reader, mapping), skip=folder)
+    found = find_recordings(sources, reader, settings)
     if not (found.recordings or found.unusable or found.unknown):
         raise InputError(", ".join(map(str, sources)), "holds no recording")
-    write_file(folder / ".start.part", "")  # an unwritable folder should fail before the work
     for leftover in folder.glob(".*.part"):
         leftover.unlink(missing_ok=True)
     say(f"Found {len(found.recordings):,} recordings.")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 
 from cprframe._errors import InputError
@@ -52,6 +52,8 @@ class Catalogue:
     unknown: list[InputError] = field(default_factory=list)
     """What no reader recognises, and may be a recording."""
     ignored: list[str] = field(default_factory=list)
+    self_contained: dict[str, Listed] = field(default_factory=dict)
+    """The files that are one recording whatever lies beside them, which `recall` may keep."""
 
 
 def on_disk(path: str) -> str:
@@ -60,36 +62,63 @@ def on_disk(path: str) -> str:
 
 
 def catalogue(
-    paths: Iterable[str | os.PathLike[str]], readers: Sequence[Reader], skip: Path | None = None
+    paths: Iterable[str | os.PathLike[str]],
+    readers: Sequence[Reader],
+    skip: Path | None = None,
+    recall: Callable[[str], Listed | None] = lambda path: None,
 ) -> Catalogue:
-    """List every recording at `paths` once, by absolute path, passing over the folder `skip`."""
+    """List every recording at `paths` once, by absolute path.
+
+    Args:
+        paths: Files, folders and archives.
+        readers: Those to ask.
+        skip: A folder to pass over.
+        recall: What a file is known to be, so that it need not be opened.
+    """
     result = Catalogue()
     recordings: dict[str, Listed] = {}
     marks: set[str] = set()
+    nearby: set[str] = set()
+
+    def unfamiliar(files: Iterator[File]) -> Iterator[File]:
+        for file in files:
+            if known := recall(file.path):
+                recordings[known.main] = result.self_contained[file.path] = known
+            else:
+                yield file
+
     for path in paths:
         root = Path(os.path.abspath(path))  # noqa: PTH100 (links keep their names)
-        for part in surveys(_worth_a_look(walk(root), skip), readers):
+        for part in surveys(unfamiliar(_worth_a_look(walk(root), skip)), readers):
             result.unusable += part.errors
             for found in part.recordings:
-                main = found.files[0].path
                 files = tuple(dict.fromkeys(on_disk(file.path) for file in found.files))
-                recordings[main] = Listed(
-                    str(found.path), main, found.reader.name, files, found.archive
-                )
-                marks.update(_marks_near(found, root))
+                main, reader = found.files[0].path, found.reader
+                recordings[main] = Listed(str(found.path), main, reader.name, files, found.archive)
+                is_whole = files == (main,) and type(reader).members is Reader.members
+                if is_whole or (files == (found.archive,) and not (part.unclaimed or part.errors)):
+                    result.self_contained[files[0]] = recordings[main]
             for file in part.unclaimed:
-                if "annotations-kept-" in file.name:
-                    result.ignored.append(file.path)
-                elif is_annotations(file):
-                    marks.add(file.path)
-                elif Path(file.name).suffix.lower() in _NOT_RECORDINGS and file.path != str(root):
-                    result.ignored.append(file.path)
-                else:
-                    cause = "no installed reader recognises it" if file.head else "is empty"
-                    result.unknown.append(InputError(file, cause))
-                    file._forget()
-    _pair(sorted(recordings.values(), key=lambda listed: listed.main), marks, result)
+                _sort_unclaimed(file, root, marks, result)
+        nearby.update(_marks_beside(root))
+    # A familiar file may have become a part of a recording that was added since.
+    parts = {file for r in recordings.values() if len(r.on_disk) > 1 for file in r.on_disk}
+    whole = [r for r in recordings.values() if len(r.on_disk) > 1 or r.on_disk[0] not in parts]
+    _pair(sorted(whole, key=lambda listed: listed.main), marks, nearby, result)
     return result
+
+
+def _sort_unclaimed(file: File, root: Path, marks: set[str], result: Catalogue) -> None:
+    if "annotations-kept-" in file.name:
+        result.ignored.append(file.path)
+    elif is_annotations(file):
+        marks.add(file.path)
+    elif Path(file.name).suffix.lower() in _NOT_RECORDINGS and file.path != str(root):
+        result.ignored.append(file.path)
+    else:
+        cause = "no installed reader recognises it" if file.head else "is empty"
+        result.unknown.append(InputError(file, cause))
+        file._forget()
 
 
 def _worth_a_look(files: Iterator[File], skip: Path | None) -> Iterator[File]:
@@ -106,18 +135,23 @@ def plain_stem(name: str) -> str:
     return (path.with_suffix("") if path.suffix.lower() in _ARCHIVE_SUFFIXES else path).stem
 
 
-def _marks_near(found: Found, root: Path) -> Iterator[str]:
+def _marks_beside(root: Path) -> Iterator[str]:
     """Annotation files that a walk misses when the user names the recording itself."""
-    for place in {Path(on_disk(str(found.path))), root}:
-        if root.is_relative_to(place):
-            for stem in (plain_stem(place.name), place.name):
-                if (candidate := place.with_name(f"{stem}.{ANNOTATIONS_SUFFIX}")).is_file():
-                    yield str(candidate)
+    places = [Path(on_disk(str(root))), *([root.parent] if root.is_file() else [])]
+    for place in filter(lambda place: place.name, places):
+        for stem, folder in product(
+            (plain_stem(place.name), place.name), {place.parent, root.parent}
+        ):
+            if (candidate := folder / f"{stem}.{ANNOTATIONS_SUFFIX}").is_file():
+                yield str(candidate)
 
 
-def _pair(recordings: list[Listed], marks: set[str], result: Catalogue) -> None:
-    """Give each recording the annotations file that bears its name, or its folder's."""
-    by_name = {_plain(path): path for path in marks}
+def _pair(recordings: list[Listed], marks: set[str], nearby: set[str], result: Catalogue) -> None:
+    """Give each recording the annotations file that bears its name, or its folder's.
+
+    One of `marks` that is left over is a problem; those `nearby` lie outside the inputs.
+    """
+    by_name = {_plain(path): path for path in marks | nearby}
     held = Counter(parent for listed in recordings for parent in Path(listed.main).parents)
     users: dict[str, set[str]] = defaultdict(set)
     owned = []

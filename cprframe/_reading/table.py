@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import re
 from collections.abc import Collection, Iterator
@@ -249,9 +250,13 @@ def peek_layout(file: File, options: TableEntry, expect: Collection[str] = ()) -
     try:
         text = _decoded(file, file.head, options, partial=True)
         whole_lines = text.rpartition("\n")[0] if len(file.head) >= 1 << 16 else text
-        return find_layout(whole_lines, options, expect)
+        return _layout_of_head(whole_lines, options, tuple(expect))
     except ValueError:
         return None
+
+
+# Several readers ask about one file in turn.
+_layout_of_head = functools.lru_cache(maxsize=4)(find_layout)
 
 
 def _has(layout: Layout, names: Collection[str]) -> bool:
