@@ -94,14 +94,14 @@ class MappingFile(Record):
     """The wall-clock time of 0 s."""
     rate_hz: Rate | None = None
     """Samples a second, for every signal whose rate is stated neither in the file nor here."""
-    time: TimeEntry = TimeEntry.model_construct()
+    time: TimeEntry = Field(default_factory=TimeEntry)
     signals: dict[Name, SignalEntry] = Field(default_factory=dict)
     """The signals, by the name that they get in the case."""
     ignore: tuple[Source, ...] = ()
     """Columns, variables or channels to leave out."""
     missing: tuple[Finite, ...] = ()
     """Values that stand for 'not recorded', such as -32768."""
-    table: TableEntry = TableEntry.model_construct()
+    table: TableEntry = Field(default_factory=TableEntry)
     element: Annotated[int, Field(ge=1)] | None = None
     """Which element to read of a MATLAB struct array that holds several recordings, from 1."""
 

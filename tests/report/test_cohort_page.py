@@ -12,7 +12,7 @@ def test_the_cohort_page_sorts_filters_and_leads_to_working_reports(cli, browser
 
     page, complaints = browser.new_page(), []
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error))
     page.on("request", lambda r: r.url.startswith(("file:", "data:")) or complaints.append(r.url))
     page.goto((tmp_path / "out" / "index.html").as_uri())
     assert "1 of 3 with a value meet the shaded target, ≥ 80 %" in page.inner_text("#distributions")
