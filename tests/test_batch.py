@@ -42,11 +42,11 @@ class Trouble(Step):
         time.sleep(600 if order == "hang" else self.delay_s)
         if order == "die" or (order == "die once" and is_first):
             os.kill(os.getpid(), signal.SIGKILL)
-        if order == "raise":
-            raise RuntimeError("told to")
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         room = 4096 if order == "full disk" else resource.RLIM_INFINITY
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+        if order == "raise":
+            raise RuntimeError("told to")
         return Result(metrics={"note": Metric(value=order)})
 
 @hookimpl

@@ -123,7 +123,7 @@ def test_scores_equal_scikit_learns(seed):
     chances = random.dirichlet([1, 1, 1], truth.size).round(1)
     scores = class_scores(truth, chances)
     expected = metrics.precision_recall_fscore_support(
-        truth, chances.argmax(axis=1), zero_division=np.nan
+        truth, chances.argmax(axis=1), zero_division=np.nan, average=None
     )
     for name, values in zip(("precision", "recall", "f1"), expected[:3], strict=True):
         assert scores[name] == pytest.approx(values, nan_ok=True)

@@ -31,7 +31,9 @@ def show_results(case: Case) -> None:
     )
     say()
     steps = {step.id for step in case.provenance.steps}
-    found = {t.name: len(t) for t in reversed(case.tracks.all()) if t.origin in steps and len(t)}
+    found = {
+        t.name: len(case.tracks[t.name]) for t in case.tracks.all() if t.origin in steps and len(t)
+    }
     if found:
         say(f"Marks found: {', '.join(f'{name} {n:,}' for name, n in sorted(found.items()))}")
     if "arrest" not in case.tracks or not case.tracks["arrest"].coverage:
